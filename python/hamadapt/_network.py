@@ -1,0 +1,90 @@
+"""The tensors of the feature network, and the limits that the core sets on them."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ._errors import HamadaptError
+from ._types import Array
+
+MAX_HIDDEN = 32
+MAX_FEATURES = 14
+SIGNALS = 17
+SIGNAL_GROUPS = {
+    "velocity": (0, 1, 2),  # body frame, m/s
+    "rate": (3, 4, 5),  # body frame, rad/s
+    "rotation": tuple(range(6, 15)),  # R, body to world, row by row
+    "collective": (15,),  # the mean of the actuators' outputs, after their lag
+    "height": (16,),  # world z, m
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """W(z), 6 × features, and the prior over its weights. For the 17 signals z:
+
+        x = (clip(z[input_index], input_low, input_high) - input_offset) * input_scale
+        s = hidden_weight @ x + hidden_bias
+        y = output_weight @ (s / sqrt(1 + s²)) + linear_weight @ x + output_bias
+        W = output_scale[:, None] * y.reshape(6, features)
+
+    The gauge: over the training data, the columns of W / vehicle._wrench_scale[:, None] are
+    orthonormal on average, and turned so that the prior covariance of the weights is diagonal.
+    All tensors but `input_index` are held as float32, as they fly.
+    """
+
+    input_index: Array  # (inputs,) int32
+    input_low: Array  # (inputs,)
+    input_high: Array  # (inputs,)
+    input_offset: Array  # (inputs,)
+    input_scale: Array  # (inputs,)
+    hidden_weight: Array  # (hidden, inputs)
+    hidden_bias: Array  # (hidden,)
+    output_weight: Array  # (6 * features, hidden)
+    linear_weight: Array  # (6 * features, inputs)
+    output_bias: Array  # (6 * features,)
+    output_scale: Array  # (6,)
+    prior_mean: Array  # (features,)
+    prior_variance: Array  # (features,)
+
+    def __post_init__(self) -> None:
+        inputs, hidden, features = (np.size(a) for a in (self.input_index, self.hidden_bias, self.prior_mean))
+        for name, count, most in (
+            ("inputs", inputs, SIGNALS),
+            ("hidden units", hidden, MAX_HIDDEN),
+            ("features", features, MAX_FEATURES),
+        ):
+            if not 1 <= count <= most:
+                raise HamadaptError(f"the network has {count} {name}; the core takes 1 to {most}")
+        shapes = {
+            "hidden_weight": (hidden, inputs),
+            "hidden_bias": (hidden,),
+            "output_weight": (6 * features, hidden),
+            "linear_weight": (6 * features, inputs),
+            "output_bias": (6 * features,),
+            "output_scale": (6,),
+            "prior_mean": (features,),
+            "prior_variance": (features,),
+        }
+        for name, value in self.tensors().items():
+            shape = shapes.get(name, (inputs,))
+            if np.shape(value) != shape:
+                raise HamadaptError(f"tensor {name!r} has shape {np.shape(value)}, not {shape}")
+            if not (np.abs(value) < 1e9).all():
+                raise HamadaptError(f"tensor {name!r} holds values that are not finite, or far too large")
+            array = np.array(value, dtype=np.int32 if name == "input_index" else np.float32, order="C")
+            array.setflags(write=False)
+            object.__setattr__(self, name, array)
+        if not ((self.input_index >= 0) & (self.input_index < SIGNALS)).all():
+            raise HamadaptError(f"tensor 'input_index' must hold numbers from 0 to {SIGNALS - 1}")
+        if (self.input_low > self.input_high).any() or (self.prior_variance <= 0).any():
+            raise HamadaptError("the input range is empty, or a prior variance is not positive")
+
+    def tensors(self) -> dict[str, Array]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __call__(self, signals: Array) -> Array:
+        """W for each row of `signals`, (n, 6, features), from the C++ core in double."""
+        from . import _core
+
+        return _core.features(self.tensors(), signals)

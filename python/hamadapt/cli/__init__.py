@@ -1,0 +1,59 @@
+"""The `hamadapt` command. Each subcommand is the function `command` of the module of its name."""
+
+import sys
+from importlib import import_module, util
+
+import typer
+
+from .._errors import HamadaptError
+
+__all__ = ["main"]
+
+_COMMANDS = (
+    "demo",
+    "collect",
+    "inspect",
+    "calibrate",
+    "train",
+    "evaluate",
+    "fly",
+    "tune",
+    "export",
+    "reproduce",
+)
+_EXTRAS = {
+    "train": ("torch", "torchdiffeq", "scipy", "pandas", "matplotlib", "joblib", "cmaes"),
+    "logs": ("pyulog", "rosbags"),
+    "pybullet": ("pybullet", "gymnasium", "transforms3d"),
+    "rotorpy": ("rotorpy",),
+}
+
+
+def _app() -> typer.Typer:
+    app = typer.Typer(
+        help="Learn disturbance features from flight logs, and fly them.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    app.callback()(lambda: None)
+    for name in _COMMANDS:
+        if util.find_spec(f"._{name}", __name__):
+            app.command(name)(import_module(f"._{name}", __name__).command)
+    return app
+
+
+def main() -> None:
+    """Run the command line. A user's mistake gives one message and exit status 2."""
+    try:
+        _app()(prog_name="hamadapt")
+    except HamadaptError as error:
+        message = str(error)
+    except ModuleNotFoundError as error:
+        package = (error.name or "").partition(".")[0]
+        extra = next((extra for extra, packages in _EXTRAS.items() if package in packages), None)
+        if extra is None:
+            raise
+        message = f"this command needs {package}; install hamadapt with its [{extra}] extra"
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(2)
