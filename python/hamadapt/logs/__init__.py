@@ -1,5 +1,6 @@
 """Flight logs: reading, cleaning, checking and calibration."""
 
 from ._log import Log
+from ._read import read_log, read_logs
 
-__all__ = ["Log"]
+__all__ = ["Log", "read_log", "read_logs"]

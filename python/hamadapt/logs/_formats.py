@@ -1,0 +1,50 @@
+"""Find a log's format from its content, and open it."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._errors import HamadaptError
+from .._types import Array, PathLike
+from ._arrays import from_arrays, read_numpy
+from ._source import Source, check_size
+from ._text import is_text, read_text
+
+LogSource: TypeAlias = PathLike | Mapping[str, Any] | Array
+
+
+def open_source(source: LogSource) -> Source:
+    if isinstance(source, Mapping | np.ndarray):
+        return from_arrays("arrays", source)
+    if not isinstance(source, str | os.PathLike):
+        raise HamadaptError(f"a log is a path, an array or a dict of arrays, not a {type(source).__name__}")
+    path = Path(source)
+    try:
+        return _open_path(path)
+    except FileNotFoundError:
+        raise HamadaptError(f"{path}: log file not found") from None
+    except OSError as error:
+        raise HamadaptError(f"{path}: cannot read the log: {error.strerror or error}") from None
+
+
+def _open_path(path: Path) -> Source:
+    size = path.stat().st_size
+    if path.is_dir():
+        raise HamadaptError(f"{path}: is a folder and not a ROS 2 bag; name the logs in it")
+    if not path.is_file():
+        raise HamadaptError(f"{path}: is not a regular file; save the log to one")
+    check_size(str(path), size)
+    with path.open("rb") as file:
+        head = file.read(4096)
+    if not head:
+        raise HamadaptError(f"{path}: the file is empty")
+    if head.startswith((b"\x93NUMPY", b"PK")) and not is_text(head[:8]):
+        return read_numpy(path)
+    if is_text(head):
+        return read_text(path, head)
+    raise HamadaptError(
+        f"{path}: not a known log format (CSV, TSV, NumPy, Crazyflie SD card, ULog, ROS bag or MCAP)"
+    )

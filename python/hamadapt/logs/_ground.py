@@ -1,0 +1,55 @@
+"""Find the time that a multirotor spends on the ground.
+
+Height alone cannot tell, since a flight may start in the air or pass below its origin. A vehicle
+rests where it keeps its height on too little thrust to hover; what is close to such a place is ground.
+"""
+
+import numpy as np
+
+from .._types import Array
+from . import _series
+from ._signals import Signals
+from ._thrust import effort
+
+_WEAK = 0.6  # of the thrust in flight
+_REST_S = 0.2
+_CLIMB = 0.1  # m/s
+_CLEARANCE = 0.05  # m above or below a place of rest
+_RADIUS = 1.0  # m around it
+
+
+def on_ground(signals: Signals) -> Array:
+    if signals.airborne is not None:
+        return ~signals.airborne
+    count = len(signals.time)
+    if not signals.kind or not count:
+        return np.zeros(count, dtype=bool)
+    thrust = effort(signals)
+    resting = _resting(signals, thrust <= 0)
+    if not resting.all():
+        running = thrust[~resting]
+        flying = np.median(running[running >= 0.4 * np.quantile(running, 0.98)]) if running.min() >= 0 else 0
+        resting |= _resting(signals, thrust <= _WEAK * max(flying, np.median(running)))
+    ground = resting.copy()
+    index = np.arange(count)
+    previous = np.maximum.accumulate(np.where(resting, index, 0))
+    following = np.minimum.accumulate(np.where(resting, index, count - 1)[::-1])[::-1]
+    for nearest in (previous, following):
+        away = signals.position - signals.position[nearest]
+        ground |= resting[nearest] & (np.abs(away[:, 2]) < _CLEARANCE) & (np.hypot(*away.T[:2]) < _RADIUS)
+    return ground
+
+
+def _resting(signals: Signals, weak: Array) -> Array:
+    """Samples in a stretch of weak thrust throughout which the vehicle does not fall."""
+    time = signals.time
+    first = np.flatnonzero(weak)
+    last = np.searchsorted(time, time[first] + _REST_S)
+    first, last = first[last < len(time)], last[last < len(time)]
+    strong = _series.running_sum(~weak | (np.abs(signals.velocity[:, 2]) > 3 * _CLIMB))
+    drop = np.abs(signals.position[last, 2] - signals.position[first, 2])
+    still = (strong[last + 1] == strong[first]) & (drop < _CLIMB * _REST_S)
+    still &= signals.segment[first] == signals.segment[last]
+    size = len(time) + 1
+    edges = np.bincount(first[still], minlength=size) - np.bincount(last[still] + 1, minlength=size)
+    return np.cumsum(edges)[:-1] > 0

@@ -1,0 +1,46 @@
+"""Standard column names, which need no map."""
+
+from typing import Any
+
+from ._source import Source
+
+_VECTORS = {
+    "position": ("position_{}", "pos_{}", "p{}", "{}"),
+    "velocity": ("velocity_world_{}", "velocity_{}", "vel_{}", "v{}"),
+    "rate": ("rate_body_{}", "rate_{}", "omega_{}", "w{}"),
+}
+_COMMANDS = {"command": "thrust", "thrust": "thrust", "u": "thrust", "rpm": "rpm"}
+
+
+def numbered(source: Source, stem: str) -> list[str]:
+    """The columns `stem_0`, `stem_1`, ..., which may also count from 1."""
+    number = 0 if source.has(f"{stem}_0") else 1
+    names: list[str] = []
+    while source.has(name := f"{stem}_{number + len(names)}"):
+        names.append(name)
+    return names
+
+
+def standard_layout(source: Source) -> dict[str, Any]:
+    """The column map of the standard names that a source has."""
+    layout: dict[str, Any] = {}
+
+    def offer(signal: str, names: list[str], **keys: str) -> None:
+        if signal not in layout and names and source.has(*names):
+            layout[signal] = (
+                {"column": names[0]} if len(names) == 1 and not keys else {"columns": names, **keys}
+            )
+
+    for name in ("time", "t", "time_s", "timestamp"):
+        offer("time", [name])
+    for signal, patterns in _VECTORS.items():
+        for pattern in patterns:
+            offer(signal, [pattern.format(axis) for axis in "xyz"])
+    for pattern in ("quaternion_{}", "quat_{}", "q{}"):
+        offer("attitude", [pattern.format(axis) for axis in "xyzw"], kind="quaternion_xyzw")
+    offer("attitude", ["roll", "pitch", "yaw"], kind="euler")
+    for stem, kind in _COMMANDS.items():
+        offer("command", numbered(source, stem), kind=kind)
+    offer("command", ["thrust", "torque_x", "torque_y", "torque_z"], kind="wrench")
+    offer("airborne", ["airborne"])
+    return layout

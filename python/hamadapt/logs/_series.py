@@ -1,0 +1,102 @@
+"""Arithmetic on sampled signals and quaternions (x, y, z, w), in time and memory linear in their length."""
+
+import numpy as np
+
+from .._types import Array
+
+
+def multiply(a: Array, b: Array) -> Array:
+    vector = a[..., 3:] * b[..., :3] + b[..., 3:] * a[..., :3] + np.cross(a[..., :3], b[..., :3])
+    scalar = a[..., 3:] * b[..., 3:] - (a[..., :3] * b[..., :3]).sum(axis=-1, keepdims=True)
+    return np.concatenate([vector, scalar], axis=-1)
+
+
+def inverse(q: Array) -> Array:
+    return q * [-1, -1, -1, 1]
+
+
+def rotate(q: Array, v: Array) -> Array:
+    twice = 2 * np.cross(q[..., :3], v)
+    return v + q[..., 3:] * twice + np.cross(q[..., :3], twice)
+
+
+def from_euler(angles: Array) -> Array:
+    """R = Rz(yaw) Ry(pitch) Rx(roll)."""
+    (cr, cp, cy), (sr, sp, sy) = np.cos(angles.T / 2), np.sin(angles.T / 2)
+    return np.column_stack(
+        [
+            sr * cp * cy - cr * sp * sy,
+            cr * sp * cy + sr * cp * sy,
+            cr * cp * sy - sr * sp * cy,
+            cr * cp * cy + sr * sp * sy,
+        ]
+    )
+
+
+def turns(q: Array) -> Array:
+    """The rotation vector from each attitude to the next, in the body frame."""
+    step = multiply(inverse(q[:-1]), q[1:])
+    sine = np.linalg.norm(step[:, :3], axis=1, keepdims=True)
+    angle = 2 * np.arctan2(sine, np.abs(step[:, 3:]))
+    return step[:, :3] * np.copysign(angle / np.maximum(sine, 1e-300), step[:, 3:])
+
+
+def unflipped(q: Array) -> Array:
+    """The same attitudes, with signs that allow interpolation."""
+    signs = np.where((q[1:] * q[:-1]).sum(axis=1) < 0, -1.0, 1.0)
+    return q * np.cumprod(np.append(1.0, signs))[:, None]
+
+
+def running_sum(steps: Array) -> Array:
+    """Sums of the first 0, 1, ... steps."""
+    total = np.zeros((len(steps) + 1, *steps.shape[1:]))
+    np.cumsum(steps, axis=0, out=total[1:])
+    return total
+
+
+def integral(time: Array, values: Array) -> Array:
+    """The running trapezoid integral of each column."""
+    return running_sum((values[1:] + values[:-1]) * (np.diff(time)[:, None] / 2))
+
+
+def interpolate(at: Array, time: Array, values: Array) -> Array:
+    return np.column_stack([np.interp(at, time, column) for column in values.T])
+
+
+def period(time: Array) -> float:
+    return float(np.median(np.diff(time))) if len(time) > 1 else 0.0
+
+
+def gap_limit(time: Array) -> float:
+    """The longest step that is not a gap."""
+    return max(0.05, 4.5 * period(time))
+
+
+def segments(breaks: Array) -> Array:
+    """Number the samples, given for each step whether it starts a new segment."""
+    return np.concatenate([[0], np.cumsum(breaks)])
+
+
+def bounds(segment: Array) -> tuple[Array, Array]:
+    """For each sample, the first and last index of its segment, which must not decrease."""
+    starts = np.flatnonzero(np.diff(segment, prepend=segment[0] - 1))
+    sizes = np.diff(starts, append=len(segment))
+    return np.repeat(starts, sizes), np.repeat(starts + sizes - 1, sizes)
+
+
+def derivative(time: Array, values: Array, segment: Array, reach: float) -> Array:
+    """Central differences over about `reach` s to each side, one-sided at the ends of a segment."""
+    first, last = bounds(segment)
+    steps, index = max(1, round(reach / period(time))), np.arange(len(time))
+    low, high = np.maximum(index - steps, first), np.minimum(index + steps, last)
+    return (values[high] - values[low]) / np.maximum(time[high] - time[low], 1e-300)[:, None]
+
+
+def windows(time: Array, segment: Array, length: float, most: int = 20_000) -> tuple[Array, Array]:
+    """First and last indices of overlapping windows of at least `length` s, each inside one segment."""
+    stride = max(1, round(length / 4 / (period(time) or 1.0)), len(time) // most)
+    first = np.arange(0, len(time), stride)
+    last = np.searchsorted(time, time[first] + length * (1 - 1e-6))
+    first, last = first[last < len(time)], last[last < len(time)]
+    inside = segment[first] == segment[last]
+    return first[inside], last[inside]
