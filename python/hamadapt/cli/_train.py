@@ -1,0 +1,83 @@
+"""`hamadapt train`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .._errors import HamadaptError
+from ._output import JsonFlag, SeedOption, note, print_json, print_table, progress_bars
+
+
+def command(
+    logs: Annotated[list[Path], typer.Argument(help="Logs, or folders of logs.", show_default=False)],
+    vehicle: Annotated[str, typer.Option(help="A preset's name or a vehicle file.")],
+    out: Annotated[Path, typer.Option(help="The model file to write.")],
+    columns: Annotated[
+        Path | None, typer.Option(help="A column map, for logs without standard names.")
+    ] = None,
+    method: Annotated[str, typer.Option(help="default, or paper for the paper's recipe.")] = "default",
+    features: Annotated[int, typer.Option(help="The most learned columns.")] = 6,
+    inputs: Annotated[
+        str | None,
+        typer.Option(help="What the network reads, from velocity,rate,rotation,collective,height."),
+    ] = None,
+    conditions: Annotated[
+        str | None, typer.Option(help="A label for each log, such as a,a,b. By default all differ.")
+    ] = None,
+    builtin_columns: Annotated[
+        bool, typer.Option(help="Leave faults and constants to the estimator's own columns.")
+    ] = True,
+    window: Annotated[float, typer.Option(help="The length of a window of the fit, in s.")] = 0.3,
+    validation: Annotated[
+        float | None, typer.Option(help="The share of conditions held out: 0.2, or 0 for the paper's recipe.")
+    ] = None,
+    iterations: Annotated[
+        int | None, typer.Option(help="Of the main stage: 900, or 4000 for the paper's recipe.")
+    ] = None,
+    device: Annotated[str, typer.Option(help="A torch device.")] = "cpu",
+    seed: SeedOption = 0,
+    json: JsonFlag = False,
+) -> None:
+    """Learn disturbance features from logs, and write a model file."""
+    if out.is_dir():
+        raise HamadaptError(f"{out}: is a folder; --out names the model file")
+    if out.resolve() in {Path(path).resolve() for path in (*logs, vehicle, columns) if path}:
+        raise HamadaptError(f"{out}: is one of the inputs; --out names the model file to write")
+    from ..learn import train
+
+    with progress_bars() as progress:
+        model = train(
+            logs,
+            vehicle,
+            columns=columns,
+            method=method,
+            features=features,
+            inputs=inputs,
+            conditions=None if conditions is None else [label.strip() for label in conditions.split(",")],
+            builtin_columns=builtin_columns,
+            window=window,
+            validation=validation,
+            iterations=iterations,
+            seed=seed,
+            device=device,
+            progress=progress,
+        )
+    model.save(out)
+    record = model.training
+    for line in record["notes"]:
+        note(line)
+    if json:
+        print_json({"model": out, "features": model.features, **record})
+        return
+    keys = ("force_error", "torque_error", "rollout_error", "seconds")
+    print_table(
+        f"Error on the {record['scored_on']}",
+        ["stage", "force, m/s²", "torque, N m", "rollout, relative", "time, s"],
+        (
+            [stage["name"] + ("" if stage.get("kept", True) else " (not kept)")]
+            + ["" if stage.get(key) is None else f"{stage[key]:.3g}" for key in keys]
+            for stage in record["stages"]
+        ),
+    )
+    note(f"wrote {out}: {model.features} features from {record['logged_seconds']:.0f} s of logs")

@@ -1,0 +1,75 @@
+"""The feature network in torch: the differentiable twin of `_network.Network`."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from .._network import MAX_HIDDEN
+from .._types import Array
+
+_TRAINED = ("hidden_weight", "hidden_bias", "output_weight", "linear_weight", "output_bias")
+
+
+class Features(nn.Module):
+    """W(z), from tensors named as in `Network`."""
+
+    input_index: Tensor
+    input_low: Tensor
+    input_high: Tensor
+    input_offset: Tensor
+    input_scale: Tensor
+    hidden_weight: Tensor
+    hidden_bias: Tensor
+    output_weight: Tensor
+    linear_weight: Tensor
+    output_bias: Tensor
+    output_scale: Tensor
+
+    def __init__(self, tensors: Mapping[str, Array], dtype: torch.dtype = torch.float32) -> None:
+        super().__init__()
+        for name, array in tensors.items():
+            tensor = torch.tensor(array, dtype=torch.long if name == "input_index" else dtype)
+            if name in _TRAINED:
+                self.register_parameter(name, nn.Parameter(tensor))
+            elif not name.startswith("prior_"):
+                self.register_buffer(name, tensor)
+
+    @property
+    def count(self) -> int:
+        """The number of columns."""
+        return len(self.output_bias) // 6
+
+    def forward(self, signals: Tensor, share: Tensor | None = None) -> Tensor:
+        """W, (..., 6, count); with `share` (..., nodes), its mean over `signals` (..., nodes, 17)."""
+        x = signals.index_select(-1, self.input_index).clamp(self.input_low, self.input_high)
+        x = (x - self.input_offset) * self.input_scale
+        s = nn.functional.linear(x, self.hidden_weight, self.hidden_bias)
+        hidden = s * torch.rsqrt(1 + s * s)
+        if share is not None:  # The rest is linear, so the mean can come first.
+            x, hidden = (share[..., None] * x).sum(-2), (share[..., None] * hidden).sum(-2)
+        y = nn.functional.linear(hidden, self.output_weight, self.output_bias) + x @ self.linear_weight.T
+        return self.output_scale[:, None] * y.unflatten(-1, (6, -1))
+
+    def arrays(self) -> dict[str, Array]:
+        """A copy of every tensor."""
+        return {name: tensor.cpu().numpy().copy() for name, tensor in self.state_dict().items()}
+
+
+def initial_features(
+    inputs: Mapping[str, Array], output_scale: Array, count: int, random: np.random.Generator
+) -> Features:
+    """A small, nearly linear network."""
+    size = len(inputs["input_index"])
+    return Features(
+        {
+            **inputs,
+            "hidden_weight": random.normal(0, 0.7 / size**0.5, (MAX_HIDDEN, size)),
+            "hidden_bias": random.normal(0, 0.5, MAX_HIDDEN),
+            "output_weight": np.zeros((6 * count, MAX_HIDDEN)),
+            "linear_weight": random.normal(0, 0.01, (6 * count, size)),
+            "output_bias": random.normal(0, 0.01, 6 * count),
+            "output_scale": output_scale,
+        }
+    )

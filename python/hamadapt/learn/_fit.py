@@ -1,0 +1,58 @@
+"""The windowed fit: gradient steps on the network, with the weights solved in closed form at each."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import torch
+from torch import Tensor
+
+from ._problem import SHRINKAGE, Condition, Problem, require_finite
+
+_CONDITIONS = 12  # in a minibatch
+_WINDOWS = 64  # of each of them
+_HIDDEN_DECAY = 1.0
+_LINEAR_DECAY = 0.1
+_LEAST_NOISE = 0.01  # as a share of the largest disturbance
+
+
+def fit_windows(
+    problem: Problem,
+    conditions: Sequence[Condition],
+    iterations: int,
+    rate: float,
+    advance: Callable[[int, int], None],
+) -> None:
+    """Adam with a learning rate that rises to `rate` and falls to zero; an iteration's cost is fixed."""
+    optimizer = torch.optim.Adam(problem.features.parameters(), betas=(0.9, 0.99), fused=True)
+    batch = min(len(conditions), _CONDITIONS)
+    count = min(_WINDOWS * _CONDITIONS // batch, 2 * max(condition.count for condition in conditions))
+    seconds = sum(condition.seconds for condition in conditions)
+    for iteration in range(iterations):
+        chosen = problem.random.permutation(len(conditions))[:batch]
+        windows = problem.draw([conditions[i] for i in chosen], count)
+        learned = problem.learned_columns(windows.signals, windows.share, problem.headings((batch, count)))
+        columns = problem.with_builtin(learned, windows)
+        # The weights minimise the loss, so its gradient does not pass through them.
+        weights = problem.solve(columns, windows.residual)
+        error = (windows.residual - (columns * weights[:, None, None]).sum(-1)) * problem.free
+        misfit = error.square().mean((0, 1))
+        loss = (misfit / problem.noise**2).sum() + regulariser(problem, learned, seconds)
+        require_finite(loss, "fitting the windows")
+
+        done = (iteration + 0.5) / iterations
+        optimizer.param_groups[0]["lr"] = rate * min(20 * done, (1 + math.cos(math.pi * done)) / 2)
+        optimizer.zero_grad()
+        loss.backward()
+        optimizer.step()
+        noise = problem.at_least(misfit.detach().sqrt(), _LEAST_NOISE, problem.size)
+        problem.noise = torch.lerp(problem.noise, noise, 0.05)
+        advance(iteration + 1, iterations)
+
+
+def regulariser(problem: Problem, learned: Tensor, seconds: float) -> Tensor:
+    """The paper's penalty on W, and a weight decay that fades as the logs grow longer."""
+    features = problem.features
+    power = learned.square().sum(-1).flatten(0, -2).mean(0)
+    hidden = features.hidden_weight.square().sum() + features.output_weight.square().sum()
+    decay = _HIDDEN_DECAY * hidden + _LINEAR_DECAY * features.linear_weight.square().sum()
+    return SHRINKAGE * (power / (problem.size * problem.noise)).sum() + decay / max(seconds, 10.0)

@@ -1,0 +1,69 @@
+"""Which signals the network reads, and their scale and limits."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._errors import HamadaptError, suggest
+from .._network import SIGNAL_GROUPS, SIGNALS
+from .._types import Array
+from .._vehicle import Vehicle
+
+
+def choose_groups(inputs: str | Sequence[str] | None, vehicle: Vehicle) -> tuple[str, ...]:
+    """The checked names of the groups of signals; a string separates them by commas."""
+    if inputs is None:
+        multirotor = vehicle.kind == "multirotor"
+        return ("velocity", "rotation", "collective") if multirotor else ("velocity", "rate", "rotation")
+    names = [str(name).strip() for name in (inputs.split(",") if isinstance(inputs, str) else inputs)]
+    for name in names or [""]:
+        if name not in SIGNAL_GROUPS:
+            raise HamadaptError(f"unknown network input {name!r}; {suggest(name, SIGNAL_GROUPS)}")
+    return tuple(name for name in SIGNAL_GROUPS if name in names)
+
+
+def turn(signals: Tensor, heading: Tensor) -> Tensor:
+    """The signals of the same motion, with the world turned about z by `heading`."""
+    cosine, sine = heading.cos()[..., None], heading.sin()[..., None]
+    x, y = signals[..., 6:9], signals[..., 9:12]
+    return torch.cat([signals[..., :6], cosine * x - sine * y, sine * x + cosine * y, signals[..., 12:]], -1)
+
+
+def input_tensors(signals: Array, groups: Sequence[str], vehicle: Vehicle, turning: bool) -> dict[str, Array]:
+    """The network's `input_*` tensors, for `signals` (n, 17) seen at every heading if `turning`."""
+    low, high = signals.min(0).astype(float), signals.max(0).astype(float)
+    offset, spread = signals.mean(0, dtype=float), signals.std(0, dtype=float)
+    if turning:
+        offset[6:12], spread[6:12] = 0.0, 0.5**0.5
+    chosen = np.isin(np.arange(SIGNALS), [i for group in groups for i in SIGNAL_GROUPS[group]])
+    index = np.flatnonzero(chosen & _can_vary(vehicle) & (spread > 1e-6))
+    if not len(index):
+        raise HamadaptError(f"none of the network's inputs ({', '.join(groups)}) varies in the logs")
+
+    # A signal that barely varies is mostly noise, so each has a least scale.
+    least = np.zeros(SIGNALS)
+    for axes, floor in ((slice(0, 3), 0.1), (slice(3, 6), 0.2)):
+        least[axes] = max(0.5 * spread[axes].max(), floor)
+        high[axes] = 2 * max(high[axes].max(), -low[axes].min(), 5 * floor)
+        low[axes] = -high[axes]
+    least[6:15], low[6:15], high[6:15] = 0.3, -1.0, 1.0
+    low[15], high[15] = min(low[15], vehicle.command_min.mean()), max(high[15], vehicle.command_max.mean())
+    least[15] = 0.05 * (high[15] - low[15])
+    margin = max((high[16] - low[16]) / 2, 0.1)
+    least[16], low[16], high[16] = 0.05, low[16] - margin, high[16] + margin
+    return {
+        "input_index": index,
+        "input_low": low[index],
+        "input_high": high[index],
+        "input_offset": offset[index],
+        "input_scale": 1 / np.maximum(spread, least)[index],
+    }
+
+
+def _can_vary(vehicle: Vehicle) -> Array:
+    """Signals that the free axes can change; in a log the others hold only noise."""
+    rotates = vehicle._free[3:]
+    rotation = np.outer(~rotates, ~rotates) if rotates.sum() == 1 else np.full((3, 3), rotates.any())
+    return np.r_[vehicle._free, rotation.ravel(), True, vehicle._free[:3].any()]

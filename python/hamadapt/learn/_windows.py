@@ -1,0 +1,114 @@
+"""The momentum balance, averaged over Hann windows.
+
+Over a window, the mean of (d𝔭/dt − nominal wrench) equals the mean of the disturbance. The window
+is smooth, so the noise of the differenced momentum cancels, and no state is ever integrated.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._errors import HamadaptError
+from .._types import Array
+from ._body import Dynamics
+from ._flight import Flight, signals_of
+
+NODES = 5
+_CHUNK = 2**14  # transitions in memory at once
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """A batch of windows, with any leading dimensions.
+
+    The network is evaluated at a few nodes, each the mean of one part of the window. That is exact
+    for what is linear in the signals, and keeps their noise out of what is not.
+
+    Attributes:
+        residual: (6,), the mean disturbance wrench.
+        actuation: (6, actuators), the mean of g[:, i] f_i.
+        signals: (nodes, 17).
+        share: (nodes,), summing to one.
+    """
+
+    residual: Tensor
+    actuation: Tensor
+    signals: Tensor
+    share: Tensor
+
+    def __len__(self) -> int:
+        return len(self.residual)
+
+    def __getitem__(self, index: Tensor | slice) -> "Windows":
+        return Windows(*(getattr(self, field.name)[index] for field in fields(self)))
+
+    def to(self, device: torch.device) -> "Windows":
+        return Windows(*(getattr(self, field.name).to(device) for field in fields(self)))
+
+    def builtin_columns(self) -> Tensor:
+        """The mean of the estimator's own columns, (6, 6 + actuators)."""
+        rotation = (self.share[..., None] * self.signals[..., 6:15]).sum(-2).unflatten(-1, (3, 3))
+        return builtin_columns(rotation, self.actuation)
+
+
+def builtin_columns(rotation: Tensor, actuation: Tensor) -> Tensor:
+    """A constant world force, a constant body torque, and each actuator's share of g f."""
+    constant = rotation.new_zeros((*rotation.shape[:-2], 6, 6))
+    constant[..., :3, :3] = rotation.mT
+    constant[..., 3:, 3:] = torch.eye(3, dtype=rotation.dtype, device=rotation.device)
+    return torch.cat([constant, actuation], -1)
+
+
+def join(parts: Sequence[Windows]) -> Windows:
+    return Windows(*(torch.cat([getattr(part, field.name) for part in parts]) for field in fields(Windows)))
+
+
+@torch.no_grad()
+def cut_windows(flight: Flight, dynamics: Dynamics, starts: Array, span: int, nodes: int = NODES) -> Windows:
+    """The windows of `span` transitions from each of `starts`, in float32. `dynamics` is in double."""
+    size = max(_CHUNK // span, 1)
+    windows = join(
+        [_cut(flight, dynamics, starts[i : i + size], span, nodes) for i in range(0, len(starts), size)]
+    )
+    if not all(getattr(windows, field.name).isfinite().all() for field in fields(windows)):
+        raise HamadaptError(f"{flight.log.name}: the momentum balance is not finite; check the log's values")
+    return windows
+
+
+def _cut(flight: Flight, dynamics: Dynamics, starts: Array, span: int, nodes: int) -> Windows:
+    rows = starts[:, None] + np.arange(span)
+    unique, index = np.unique(rows, return_inverse=True)
+    where = torch.from_numpy(index.reshape(rows.shape))
+    residual, actuation, signals = _transitions(flight, dynamics, unique)
+
+    begin, end = flight.time[rows], flight.time[rows + 1]
+    phase = ((begin + end) / 2 - begin[:, :1]) / (end[:, -1:] - begin[:, :1])
+    weight = torch.from_numpy(np.sin(np.pi * phase) ** 2 * (end - begin))
+    weight /= weight.sum(1, keepdim=True)
+    node = torch.from_numpy(np.arange(span) * nodes // span == np.arange(nodes)[:, None])
+    parts = weight[:, None] * node
+    share = parts.sum(-1)
+    # A window of fewer transitions than nodes leaves some without a share; they take its mean.
+    parts = torch.where(share[..., None] > 0, parts / share[..., None], weight[:, None])
+    return Windows(
+        torch.einsum("ws,wsc->wc", weight, residual[where]).float(),
+        torch.einsum("ws,wsca->wca", weight, actuation[where]).float(),
+        (parts @ signals[where]).float(),
+        share.float(),
+    )
+
+
+def _transitions(flight: Flight, dynamics: Dynamics, rows: Array) -> tuple[Tensor, Tensor, Tensor]:
+    """The residual, actuation and signals of single transitions, by the trapezoidal rule."""
+    free = dynamics.free.numpy()
+    before, after = flight.states(rows, free), flight.states(rows + 1, free)
+    output = torch.from_numpy(flight.output[rows])
+    step = torch.from_numpy(flight.time[rows + 1] - flight.time[rows])[:, None]
+    actuation = (dynamics.input_matrix(*before[:2]) + dynamics.input_matrix(*after[:2])) / 2 * output[:, None]
+    nominal = (dynamics.drift(*before) + dynamics.drift(*after)) / 2 + actuation.sum(-1)
+    residual = (dynamics.momentum(*after) - dynamics.momentum(*before)) / step - nominal
+    signals = (signals_of(*before, output) + signals_of(*after, output)) / 2
+    return residual * dynamics.free, actuation * dynamics.free[:, None], signals
