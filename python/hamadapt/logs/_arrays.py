@@ -87,6 +87,36 @@ def _from_pybullet_logger(name: str, stamps: Array, states: Array) -> Source:
     return source
 
 
+def read_logger_folder(folder: Path) -> Source:
+    """The Logger's `save_as_csv`: a file of times and values for each drone and row of the state."""
+    stems = [
+        "x",
+        "y",
+        "z",
+        "vx",
+        "vy",
+        "vz",
+        "r",
+        "p",
+        "ya",
+        "wx",
+        "wy",
+        "wz",
+        *(f"rpm{i}-" for i in range(4)),
+    ]
+    drones = range(len(list(folder.glob("rpm0-*.csv"))))
+    try:
+        tables = np.array(
+            [
+                [np.loadtxt(folder / f"{s}{i}.csv", delimiter=",", usecols=(0, 1), ndmin=2) for s in stems]
+                for i in drones
+            ]
+        )
+    except (ValueError, FileNotFoundError) as error:
+        raise HamadaptError(f"{folder}: not a whole gym-pybullet-drones log: {error}") from None
+    return _from_pybullet_logger(str(folder), tables[:, 0, :, 0], tables[..., 1])
+
+
 def read_numpy(path: Path) -> Source:
     try:
         if zipfile.is_zipfile(path):

@@ -42,31 +42,46 @@ class Spec:
     columns: tuple[str, ...]
     factor: Array
     offset: float
+    unit_size: float  # the part of `factor` that is due to the unit
     kind: str  # of an attitude or a command; the frame of a velocity or a rate
     z_down_world: bool
     z_down_body: bool
 
 
-ColumnMap = dict[str, Spec | None]
-"""By signal. None: `columns = []`, which sets aside what the format would have supplied."""
+@dataclass(frozen=True)
+class ColumnMap:
+    """The content of a column map, which may leave out whatever a log's format or names imply."""
+
+    data: dict[str, Any]
+    where: str = "column map"
+
+    def over(self, layout: Mapping[str, Any]) -> "ColumnMap":
+        """Complete it from `layout`. A table that names columns replaces the one there; others amend it."""
+        data = dict(layout)
+        for key, value in self.data.items():
+            amends = isinstance(value, dict) and not value.keys() & {"column", "columns"}
+            data[key] = {**data.get(key, {}), **value} if amends else value
+        return ColumnMap(data, self.where)
+
+    def specs(self) -> dict[str, Spec]:
+        top = _top(self.data, self.where)
+        world = top.choice("world", ("enu", "nwu", "ned"), "enu") == "ned"
+        body = top.choice("body", ("flu", "frd"), "flu") == "frd"
+        tables = {name: top.table(name, keys) for name, keys in _KEYS.items() if name in top}
+        return {name: spec for name, table in tables.items() if (spec := _parse(name, table, world, body))}
 
 
 def load_columns(source: PathLike | None) -> ColumnMap:
     if source is None:
-        return {}
-    return parse_columns(read_toml(Path(source), "column map"), str(source))
+        return ColumnMap({})
+    top = _top(read_toml(Path(source), "column map"), str(source))
+    for name, keys in _KEYS.items():
+        top.table(name, keys)
+    return ColumnMap(top.to_dict(), str(source))
 
 
-def parse_columns(data: Mapping[str, Any], where: str) -> ColumnMap:
-    top = Table(data, where, ("world", "body", *_KEYS), FORMAT)
-    world = top.choice("world", ("enu", "nwu", "ned"), "enu") == "ned"
-    body = top.choice("body", ("flu", "frd"), "flu") == "frd"
-    signals = {
-        name: _parse(name, top.table(name, keys), world, body) for name, keys in _KEYS.items() if name in top
-    }
-    if not signals:
-        raise top.error(f"names no signal; add tables from {', '.join(f'[{name}]' for name in _KEYS)}")
-    return signals
+def _top(data: Mapping[str, Any], where: str) -> Table:
+    return Table(data, where, ("world", "body", *_KEYS), FORMAT)
 
 
 def _parse(signal: str, table: Table, world: bool, body: bool) -> Spec | None:
@@ -94,9 +109,9 @@ def _parse(signal: str, table: Table, world: bool, body: bool) -> Spec | None:
     factor = table.array("scale", (), (len(names),), default=1.0) * np.ones(len(names))
     if not factor.all():
         raise table.error("'scale' cannot be zero")
-    offset = 0.0
+    offset, unit_size = 0.0, 1.0
     if signal in UNITS:
-        factor *= UNITS[signal][table.choice("unit", UNITS[signal], next(iter(UNITS[signal])))]
+        unit_size = UNITS[signal][table.choice("unit", UNITS[signal], next(iter(UNITS[signal])))]
     elif signal == "voltage":
         factor /= table.number("nominal", positive=True)
     elif kind == "pwm":
@@ -106,4 +121,4 @@ def _parse(signal: str, table: Table, world: bool, body: bool) -> Spec | None:
         factor /= full - offset
     elif "range" in table:
         raise table.error("'range' needs kind = \"pwm\"")
-    return Spec(tuple(names), factor, float(offset), kind, world, body)
+    return Spec(tuple(names), factor * unit_size, float(offset), unit_size, kind, world, body)

@@ -9,9 +9,12 @@ import numpy as np
 
 from .._errors import HamadaptError
 from .._types import Array, PathLike
-from ._arrays import from_arrays, read_numpy
+from . import _ros
+from ._arrays import from_arrays, read_logger_folder, read_numpy
+from ._crazyflie import read_sd_card
 from ._source import Source, check_size
 from ._text import is_text, read_text
+from ._ulog import read_ulog
 
 LogSource: TypeAlias = PathLike | Mapping[str, Any] | Array
 
@@ -33,6 +36,10 @@ def open_source(source: LogSource) -> Source:
 def _open_path(path: Path) -> Source:
     size = path.stat().st_size
     if path.is_dir():
+        if (path / "rpm0-0.csv").is_file():
+            return read_logger_folder(path)
+        if _ros.storage_files(path):
+            return _ros.read_bag(path)
         raise HamadaptError(f"{path}: is a folder and not a ROS 2 bag; name the logs in it")
     if not path.is_file():
         raise HamadaptError(f"{path}: is not a regular file; save the log to one")
@@ -41,8 +48,14 @@ def _open_path(path: Path) -> Source:
         head = file.read(4096)
     if not head:
         raise HamadaptError(f"{path}: the file is empty")
-    if head.startswith((b"\x93NUMPY", b"PK")) and not is_text(head[:8]):
+    if head.startswith((b"\x93NUMPY", b"PK\x03\x04", b"PK\x05\x06")):
         return read_numpy(path)
+    if head.startswith(b"\xbc"):
+        return read_sd_card(path)
+    if head.startswith(b"ULog\x01\x12\x35"):
+        return read_ulog(path)
+    if head.startswith(_ros.MAGICS):
+        return _ros.read_bag(path)
     if is_text(head):
         return read_text(path, head)
     raise HamadaptError(

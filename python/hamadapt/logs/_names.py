@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ._crazyflie import firmware_layout
 from ._source import Source
 
 _VECTORS = {
@@ -22,8 +23,8 @@ def numbered(source: Source, stem: str) -> list[str]:
 
 
 def standard_layout(source: Source) -> dict[str, Any]:
-    """The column map of the standard names that a source has."""
-    layout: dict[str, Any] = {}
+    """The column map of the standard names that a source has: ours, and the Crazyflie firmware's."""
+    layout = firmware_layout(source)
 
     def offer(signal: str, names: list[str], **keys: str) -> None:
         if signal not in layout and names and source.has(*names):

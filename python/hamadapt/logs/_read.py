@@ -11,11 +11,12 @@ from .._errors import HamadaptError
 from .._types import PathLike
 from .._vehicle import Vehicle, as_vehicle
 from . import _thrust
+from ._checks import check
 from ._columns import ColumnMap, load_columns
 from ._formats import LogSource, open_source
 from ._ground import on_ground
 from ._log import Log
-from ._signals import Signals, choose_columns, extract, require
+from ._signals import Signals, choose_columns, extract, lacking
 
 IMPOSSIBLE = "impossible command"
 GROUND = "on the ground"
@@ -65,16 +66,34 @@ def flight(source: LogSource, vehicle: Vehicle, columns: ColumnMap) -> Signals:
     """The checked part of a log that is worth learning from, with its commands as logged."""
     opened = open_source(source)
     specs = choose_columns(opened, columns)
-    require(opened, specs, ["time", *["position"] * bool(vehicle._free[:3].any()), "attitude", "command"])
-    signals = possible(extract(opened, specs))
-    if vehicle.kind == "multirotor":
-        signals = signals.without(on_ground(signals), GROUND)
+    if missing := lacking(opened, specs, [*needed_state(vehicle), "command"]):
+        raise HamadaptError(f"{opened.name}: {missing}")
+    multirotor = vehicle.kind == "multirotor"
+    signals = in_flight(extract(opened, specs), multirotor)
     if len(signals.time) < 2:
-        raise HamadaptError(f"{signals.name}: the vehicle never leaves the ground")
-    return signals
+        cause = (
+            "the vehicle never leaves the ground"
+            if GROUND in signals.report["dropped"]
+            else "too few samples"
+        )
+        raise HamadaptError(f"{signals.name}: {cause}")
+    verdict = check(signals, multirotor)
+    if verdict.problem:
+        raise HamadaptError(f"{signals.name}: {verdict.problem}")
+    return replace(signals, logged={}, report=signals.report | {"mismatch": verdict.mismatch})
 
 
-def possible(signals: Signals) -> Signals:
+def needed_state(vehicle: Vehicle | None) -> list[str]:
+    moves = vehicle is None or bool(vehicle._free[:3].any())
+    return ["time", *["position"] * moves, "attitude"]
+
+
+def in_flight(signals: Signals, multirotor: bool) -> Signals:
+    signals = _possible(signals)
+    return signals.without(on_ground(signals), GROUND) if multirotor else signals
+
+
+def _possible(signals: Signals) -> Signals:
     """Drop the commands that no motor could have been given."""
     if signals.kind != "pwm":
         return signals

@@ -5,7 +5,10 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from .._errors import HamadaptError, suggest
 from .._types import Array
@@ -34,9 +37,10 @@ class Source:
     Attributes:
         names: Every column.
         load: Gives the named columns as 1-D arrays.
-        clocks: The stamps in s of each column, where the format has stamps of its own.
+        clocks: The stamps in s of each column, once loaded, where the format has stamps of its own.
         layout: The column map that the format implies; None when standard names decide.
         stamped: Columns that were date-time text, and are now seconds.
+        resets: The times at which the state estimate jumps.
         lacks: For a signal, the fields of this format that would have given it.
     """
 
@@ -44,9 +48,10 @@ class Source:
     format: str
     names: list[str]
     load: Callable[[list[str]], dict[str, Array]]
-    clocks: dict[str, Array] = field(default_factory=dict)
+    clocks: dict[str, Array] | None = None
     layout: dict[str, Any] | None = None
     stamped: set[str] = field(default_factory=set)
+    resets: Array = field(default_factory=lambda: np.zeros(0))
     lacks: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     dropped: Counter[str] = field(default_factory=Counter)
@@ -56,8 +61,12 @@ class Source:
         """A source whose columns are already in memory."""
         return cls(name, format, list(columns), lambda wanted: {key: columns[key] for key in wanted})
 
+    @cached_property
+    def _folded(self) -> set[str]:
+        return {fold(name) for name in self.names}
+
     def has(self, *columns: str) -> bool:
-        return {fold(column) for column in columns} <= {fold(name) for name in self.names}
+        return all(fold(column) in self._folded for column in columns)
 
     def find(self, column: str, signal: str) -> str:
         """The file's own spelling of a column."""

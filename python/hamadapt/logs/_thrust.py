@@ -37,7 +37,9 @@ def plain_curve(kind: str, gain: float) -> Any:
 
 def duty(signals: Signals) -> Array:
     """The duty cycle that gives the same motor voltage on a battery at its nominal voltage."""
-    return signals.command if signals.supply is None else signals.command * signals.supply[:, None]
+    if signals.supply is None or signals.kind != "pwm":
+        return signals.command
+    return signals.command * signals.supply[:, None]
 
 
 def thrusts(signals: Signals, vehicle: Vehicle, curve: Any) -> Array:

@@ -1,0 +1,274 @@
+"""Check that a log's signals agree, and name the likely cause when they do not.
+
+Each check compares two measures of one motion over short windows. A noisy log agrees only roughly,
+so the verdict rests on whether another reading of the columns agrees far better.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import permutations, product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from . import _series
+from ._columns import UNITS, Spec
+from ._signals import Signals
+from ._state import convert
+from ._thrust import effort
+
+_WINDOW_S = 0.3
+_LEAST_WINDOWS = 8
+_BLOCKS, _BLOCK_SAMPLES = 12, 1500
+_GRAVITY = 9.81
+_ANGLES = dict(zip(("roll", "pitch", "yaw"), np.eye(3, dtype=int), strict=True))
+_UP = np.array([0.0, 0.0, 1.0])
+
+
+class _Check(NamedTuple):
+    fault: str
+    floor: float  # a smaller difference is noise, in the check's unit
+    limit: float  # a larger one, with a large mismatch, is a fault even if no other reading explains it
+
+
+_CHECKS = {
+    "position_velocity": _Check("the velocity does not match the change of position", 0.004, 0.05),  # m
+    "attitude_rate": _Check("the body rate does not match the change of attitude", 0.008, 0.08),  # rad
+    "thrust_acceleration": _Check("the acceleration does not follow the tilt and thrust", 0.1, 50.0),  # m/s²
+}
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """An excerpt of a log, and one way to interpret it."""
+
+    time: Array
+    segment: Array
+    logged: dict[str, Array]
+    specs: dict[str, Spec]
+    thrust: Array | None  # relative to its mean; None for a vehicle that is not a multirotor
+    cause: str = ""
+    fix: dict[str, Any] = field(default_factory=dict)
+
+    def scaled(self, factor: Any, *signals: str) -> "_Reading":
+        return replace(self, logged={k: v * factor if k in signals else v for k, v in self.logged.items()})
+
+    def with_specs(self, *signals: str, **changes: Any) -> "_Reading":
+        chosen = signals or self.specs
+        return replace(
+            self, specs={k: replace(v, **changes) if k in chosen else v for k, v in self.specs.items()}
+        )
+
+    def blamed(self, cause: str, **fix: Any) -> "_Reading":
+        return replace(self, cause=cause, fix=fix)
+
+
+class _Score(NamedTuple):
+    mismatch: float  # 0: equal; 1.4: unrelated; 2: opposite
+    difference: float
+
+
+@dataclass
+class Verdict:
+    """`mismatch` by check, None where it could not be made; `fix` amends the column map."""
+
+    mismatch: dict[str, float | None]
+    problem: str = ""
+    fix: dict[str, Any] = field(default_factory=dict)
+
+
+def check(signals: Signals, multirotor: bool) -> Verdict:
+    verdict = Verdict(dict.fromkeys(_CHECKS))
+    if len(signals.time) < 3:
+        return verdict
+    if (step := _series.period(signals.time)) > 0.45 or step < 2e-5:
+        unit = _unit(signals.specs, "time", 0.005 / step, within=30)
+        verdict.problem = f"the samples are {step:.3g} s apart; likely cause: the unit of time"
+        verdict.fix = {"time": {"unit": unit}} if unit else {}
+        return _with_advice(verdict)
+    reading = _excerpt(signals, multirotor)
+    scores, inverted = _scores(reading)
+    verdict.mismatch |= {name: score.mismatch for name, score in scores.items() if score.difference > 0}
+    suspect = [
+        n for n, score in scores.items() if score.mismatch > 0.1 and score.difference > _CHECKS[n].floor
+    ]
+    if not suspect and not inverted:
+        return verdict
+    best, lowest, cured = reading, math.inf, []
+    for other in _other_readings(reading, suspect):
+        new, still_inverted = _scores(other)
+        better = [n for n in suspect if n in new and new[n].mismatch < min(0.5, 0.45 * scores[n].mismatch)]
+        worse = any(new[n].mismatch > scores[n].mismatch + 0.3 for n in scores if n in new)
+        total = sum(new.get(name, score).mismatch for name, score in scores.items())
+        if (better or inverted) and not still_inverted and not worse and total < lowest - 0.02:
+            best, lowest, cured = other, total, better
+    failed = cured or [
+        n for n in suspect if scores[n].mismatch > 0.7 and scores[n].difference > _CHECKS[n].limit
+    ]
+    faults = ["the vehicle flies upside down"] * inverted + [_CHECKS[name].fault for name in failed]
+    if faults:
+        cause = f"likely cause: {best.cause}" if best.cause else "check the columns, units and frames"
+        verdict.problem, verdict.fix = f"{', and '.join(faults)}; {cause}", best.fix
+    return _with_advice(verdict)
+
+
+def _with_advice(verdict: Verdict) -> Verdict:
+    def settings(table: dict[str, Any]) -> Iterator[str]:
+        for key, value in table.items():
+            text = ", ".join(settings(value)) if isinstance(value, dict) else repr(value).replace("'", '"')
+            yield f"[{key}] {text}" if isinstance(value, dict) else f"{key} = {text}"
+
+    if verdict.fix:
+        verdict.problem += f". In the column map, set {' and '.join(settings(verdict.fix))}"
+    return verdict
+
+
+def _excerpt(signals: Signals, multirotor: bool) -> _Reading:
+    """All of a short log; of a long one, blocks spread over it."""
+    count = len(signals.time)
+    rows = np.arange(count)
+    if count > _BLOCKS * _BLOCK_SAMPLES:
+        starts = np.linspace(0, count - _BLOCK_SAMPLES, _BLOCKS).astype(int)
+        rows = (starts[:, None] + np.arange(_BLOCK_SAMPLES)).ravel()
+    segment = _series.segments((np.diff(rows) != 1) | (np.diff(signals.segment[rows]) != 0))
+    thrust = None
+    if multirotor:
+        thrust = effort(signals)[rows] if signals.kind else np.ones(len(rows))
+        thrust = thrust / (np.median(thrust) or 1.0)
+    logged = {name: values[signals.rows[rows]] for name, values in signals.logged.items()}
+    return _Reading(signals.time[rows], segment, logged, signals.specs, thrust)
+
+
+def _pairs(reading: _Reading) -> tuple[dict[str, tuple[Array, Array]], bool]:
+    """For each check, the two measures in each window; and whether a multirotor is upside down."""
+    time = reading.time
+    state = convert(time, reading.segment, reading.logged, reading.specs)
+    first, last = _series.windows(time, reading.segment, _WINDOW_S)
+    totals = {}
+    if "velocity" in reading.specs and "position" in reading.logged:
+        totals["position_velocity"] = state.position, _series.integral(time, state.velocity)
+    if "rate" in reading.specs:
+        turned = _series.running_sum(_series.turns(state.attitude))
+        totals["attitude_rate"] = turned, _series.integral(time, state.rate)
+    pairs = {name: (a[last] - a[first], b[last] - b[first]) for name, (a, b) in totals.items()}
+    if reading.thrust is None:
+        return pairs, False
+    axis = _series.rotate(state.attitude, _UP)
+    # The change of mean acceleration from one window to the next, which no steady force affects.
+    first, last = _series.windows(time, reading.segment, 2 * _WINDOW_S)
+    middle = (first + last) // 2
+    first, middle, last = (index[middle > first] for index in (first, middle, last))
+    pushed = _series.integral(time, _GRAVITY * axis * reading.thrust[:, None])
+    measured, expected = (
+        (v[last] - v[middle]) / (time[last] - time[middle])[:, None]
+        - (v[middle] - v[first]) / (time[middle] - time[first])[:, None]
+        for v in (state.velocity, pushed)
+    )
+    return pairs | {"thrust_acceleration": (measured, expected)}, bool(np.median(axis[:, 2]) < 0)
+
+
+def _scores(reading: _Reading) -> tuple[dict[str, _Score], bool]:
+    pairs, inverted = _pairs(reading)
+    scores = {}
+    for name, (a, b) in pairs.items():
+        if len(a) >= _LEAST_WINDOWS:
+            errors = ((a - b) ** 2).sum(axis=1)
+            kept = errors <= np.quantile(errors, 0.95)  # a jump of the estimator is no fault of the map
+            size = ((a**2 + b**2).sum(axis=1)[kept]).mean() / 2
+            scores[name] = _Score(
+                math.sqrt(errors[kept].mean() / (size or 1.0)), math.sqrt(errors[kept].mean())
+            )
+    return scores, inverted
+
+
+def _unit(specs: dict[str, Spec], signal: str, factor: float, within: float = 1.01) -> str:
+    """The name of the unit that is `factor` times the present one, if it has a name."""
+    wanted = specs[signal].unit_size * factor if signal in specs else math.inf
+    return next((name for name, size in UNITS[signal].items() if size / within < wanted < size * within), "")
+
+
+def _other_readings(reading: _Reading, suspect: list[str]) -> Iterator[_Reading]:
+    """The usual mistakes, likeliest first."""
+    specs, spec = reading.specs, reading.specs["attitude"]
+    if spec.kind != "euler":
+        order = "wxyz" if spec.kind == "quaternion_xyzw" else "xyzw"
+        yield reading.with_specs("attitude", kind=f"quaternion_{order}").blamed(
+            f"the quaternion order is {order}", attitude={"kind": f"quaternion_{order}"}
+        )
+    for world, body in product((False, True), repeat=2):
+        if (world, body) != (spec.z_down_world, spec.z_down_body):
+            names = {"world": "ned" if world else "enu", "body": "frd" if body else "flu"}
+            yield reading.with_specs(z_down_world=world, z_down_body=body).blamed(
+                f"the frames are {names['world'].upper()} and {names['body'].upper()}", **names
+            )
+    for signal in ("velocity", "rate"):
+        if signal in reading.logged and signal in specs:
+            frame = "body" if specs[signal].kind == "world" else "world"
+            yield reading.with_specs(signal, kind=frame).blamed(
+                f"the {signal} is in the {frame} frame", **{signal: {"frame": frame}}
+            )
+    yield from _other_units(reading)
+    if spec.kind == "euler":
+        signs = {f"the {name} angle has the opposite sign": 1 - 2 * row for name, row in _ANGLES.items()}
+    else:
+        vector = [-1, -1, -1, 1] if spec.kind == "quaternion_xyzw" else [1, -1, -1, -1]
+        signs = {"the quaternion is the inverse rotation, from world to body": np.array(vector)}
+    for cause, sign in signs.items():
+        yield reading.scaled(sign, "attitude").blamed(cause, attitude={"scale": _scale(spec, sign)})
+    for name, signal in (
+        ("attitude_rate", "rate"),
+        ("position_velocity", "velocity"),
+        ("position_velocity", "position"),
+    ):
+        if name in suspect and signal in reading.logged:
+            yield from _other_axes(reading, signal, name)
+
+
+def _scale(spec: Spec, signs: Array, order: Any = slice(None)) -> list[float]:
+    """The map's `scale` with these signs changed."""
+    values = spec.factor[order] / spec.unit_size * signs
+    return [round(value) if abs(value - round(value)) < 1e-9 else float(value) for value in values]
+
+
+def _other_units(reading: _Reading) -> Iterator[_Reading]:
+    groups = [["position"], ["velocity"], ["position", "velocity"], ["rate"]]
+    if reading.specs["attitude"].kind == "euler":
+        groups += [["attitude"], ["attitude", "rate"]]
+    for group in groups:
+        if not all(signal in reading.logged and signal in reading.specs for signal in group):
+            continue
+        for size in UNITS[group[0]].values():
+            factor = size / reading.specs[group[0]].unit_size
+            units = {signal: _unit(reading.specs, signal, factor) for signal in group}
+            if factor != 1 and all(units.values()):
+                cause = " and ".join(f"the unit of the {signal} is {unit}" for signal, unit in units.items())
+                fix = {signal: {"unit": unit} for signal, unit in units.items()}
+                yield reading.scaled(factor, *group).blamed(cause, **fix)
+
+
+def _other_axes(reading: _Reading, signal: str, name: str) -> Iterator[_Reading]:
+    """The order and signs of a vector's columns that best match the other side of a check."""
+    values, spec = reading.logged[signal], reading.specs[signal]
+    mine = int(signal != "position")
+
+    def side(row: int, column: int) -> Array:
+        alone = np.zeros_like(values)
+        alone[:, row] = values[:, column]
+        return _pairs(replace(reading, logged=reading.logged | {signal: alone}, thrust=None))[0][name][mine]
+
+    target = _pairs(replace(reading, thrust=None))[0][name][1 - mine]
+    match = np.array([[(side(row, column) * target).sum() for column in range(3)] for row in range(3)])
+    worth = np.abs(match) + 1e-3 * np.abs(match).max() * np.eye(3)
+    order = list(max(permutations(range(3)), key=lambda order: worth[range(3), order].sum()))
+    signs = np.where(match[range(3), order] < -1e-4 * np.abs(match).max(), -1, 1)
+    fix: dict[str, Any] = {"scale": _scale(spec, signs, order)}
+    if order != [0, 1, 2]:
+        cause = f"the axes of the {signal} are in another order or frame"
+        fix = {"columns": [spec.columns[i] for i in order]} | (fix if (signs < 0).any() else {})
+    else:
+        cause = f"the {signal} has the opposite sign in {', '.join(np.array(list('xyz'))[signs < 0])}"
+    if order != [0, 1, 2] or (signs < 0).any():
+        changed = replace(reading, logged=reading.logged | {signal: values[:, order] * signs})
+        yield changed.blamed(cause, **{signal: fix})
