@@ -21,7 +21,7 @@ from ._windows import cut_windows
 HORIZON = 0.3  # s from the last sample that the estimator saw to the centre of the target's window
 TARGET_WINDOW = 0.2
 WARM_UP = 1.0
-_MEASUREMENT_WINDOW = 0.08
+_MEASUREMENT_WINDOW = 0.04
 _ACTUATOR_SPREAD = 0.2  # the prior deviation of an actuator's efficiency
 _LEARNED_SECONDS = 100.0  # in which a learned weight drifts by its prior deviation
 _PARTS = {"force_error": slice(0, 3), "torque_error": slice(3, 6)}

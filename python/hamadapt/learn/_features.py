@@ -1,15 +1,31 @@
 """The feature network in torch: the differentiable twin of `_network.Network`."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from .._network import MAX_HIDDEN
+from .._network import MAX_HIDDEN, SIGNALS
 from .._types import Array
 
 _TRAINED = ("hidden_weight", "hidden_bias", "output_weight", "linear_weight", "output_bias")
+
+
+class _Activation(torch.autograd.Function):
+    """s / sqrt(1 + s²). Its derivative, written out, takes a third of autograd's passes over memory."""
+
+    @staticmethod
+    def forward(ctx: Any, s: Tensor) -> Tensor:
+        root = (s * s).add_(1).rsqrt_()
+        ctx.save_for_backward(root)
+        return s * root
+
+    @staticmethod
+    @torch.autograd.function.once_differentiable
+    def backward(ctx: Any, gradient: Tensor) -> Tensor:
+        return ctx.saved_tensors[0].pow(3).mul_(gradient)
 
 
 class Features(nn.Module):
@@ -26,6 +42,7 @@ class Features(nn.Module):
     linear_weight: Tensor
     output_bias: Tensor
     output_scale: Tensor
+    _selection: Tensor
 
     def __init__(self, tensors: Mapping[str, Array], dtype: torch.dtype = torch.float32) -> None:
         super().__init__()
@@ -35,6 +52,8 @@ class Features(nn.Module):
                 self.register_parameter(name, nn.Parameter(tensor))
             elif not name.startswith("prior_"):
                 self.register_buffer(name, tensor)
+        # A product is much faster than indexing the last dimension.
+        self.register_buffer("_selection", torch.eye(SIGNALS, dtype=dtype)[:, self.input_index], False)
 
     @property
     def count(self) -> int:
@@ -43,12 +62,12 @@ class Features(nn.Module):
 
     def forward(self, signals: Tensor, share: Tensor | None = None) -> Tensor:
         """W, (..., 6, count); with `share` (..., nodes), its mean over `signals` (..., nodes, 17)."""
-        x = signals.index_select(-1, self.input_index).clamp(self.input_low, self.input_high)
+        x = (signals @ self._selection).clamp(self.input_low, self.input_high)
         x = (x - self.input_offset) * self.input_scale
         s = nn.functional.linear(x, self.hidden_weight, self.hidden_bias)
-        hidden = s * torch.rsqrt(1 + s * s)
+        hidden = _Activation.apply(s)
         if share is not None:  # The rest is linear, so the mean can come first.
-            x, hidden = (share[..., None] * x).sum(-2), (share[..., None] * hidden).sum(-2)
+            x, hidden = (share[..., None, :] @ x).squeeze(-2), (share[..., None, :] @ hidden).squeeze(-2)
         y = nn.functional.linear(hidden, self.output_weight, self.output_bias) + x @ self.linear_weight.T
         return self.output_scale[:, None] * y.unflatten(-1, (6, -1))
 

@@ -9,7 +9,7 @@ from torch import Tensor
 from ._problem import SHRINKAGE, Condition, Problem, require_finite
 
 _CONDITIONS = 12  # in a minibatch
-_WINDOWS = 64  # of each of them
+_WINDOWS = 40  # of each of them
 _HIDDEN_DECAY = 1.0
 _LINEAR_DECAY = 0.1
 _LEAST_NOISE = 0.01  # as a share of the largest disturbance
@@ -34,7 +34,7 @@ def fit_windows(
         columns = problem.with_builtin(learned, windows)
         # The weights minimise the loss, so its gradient does not pass through them.
         weights = problem.solve(columns, windows.residual)
-        error = (windows.residual - (columns * weights[:, None, None]).sum(-1)) * problem.free
+        error = (windows.residual - (columns.flatten(1, 2) @ weights[..., None]).view(batch, count, 6)) * problem.free
         misfit = error.square().mean((0, 1))
         loss = (misfit / problem.noise**2).sum() + regulariser(problem, learned, seconds)
         require_finite(loss, "fitting the windows")

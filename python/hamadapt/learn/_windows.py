@@ -10,13 +10,15 @@ from dataclasses import dataclass, fields
 import numpy as np
 import torch
 from torch import Tensor
+from torch.linalg import cross
 
 from .._errors import HamadaptError
 from .._types import Array
 from ._body import Dynamics
 from ._flight import Flight, signals_of
+from ._geometry import rotation_log
 
-NODES = 5
+NODES = 3
 _CHUNK = 2**14  # transitions in memory at once
 
 
@@ -50,7 +52,7 @@ class Windows:
 
     def builtin_columns(self) -> Tensor:
         """The mean of the estimator's own columns, (6, 6 + actuators)."""
-        rotation = (self.share[..., None] * self.signals[..., 6:15]).sum(-2).unflatten(-1, (3, 3))
+        rotation = (self.share[..., None, :] @ self.signals)[..., 0, 6:15].unflatten(-1, (3, 3))
         return builtin_columns(rotation, self.actuation)
 
 
@@ -88,8 +90,8 @@ def _cut(flight: Flight, dynamics: Dynamics, starts: Array, span: int, nodes: in
     phase = ((begin + end) / 2 - begin[:, :1]) / (end[:, -1:] - begin[:, :1])
     weight = torch.from_numpy(np.sin(np.pi * phase) ** 2 * (end - begin))
     weight /= weight.sum(1, keepdim=True)
-    node = torch.from_numpy(np.arange(span) * nodes // span == np.arange(nodes)[:, None])
-    parts = weight[:, None] * node
+    node = ((weight.cumsum(1) - weight / 2) * nodes).long()  # Parts of equal weight.
+    parts = weight[:, None] * (node[:, None] == torch.arange(nodes)[:, None])
     share = parts.sum(-1)
     # A window of fewer transitions than nodes leaves some without a share; they take its mean.
     parts = torch.where(share[..., None] > 0, parts / share[..., None], weight[:, None])
@@ -109,6 +111,11 @@ def _transitions(flight: Flight, dynamics: Dynamics, rows: Array) -> tuple[Tenso
     step = torch.from_numpy(flight.time[rows + 1] - flight.time[rows])[:, None]
     actuation = (dynamics.input_matrix(*before[:2]) + dynamics.input_matrix(*after[:2])) / 2 * output[:, None]
     nominal = (dynamics.drift(*before) + dynamics.drift(*after)) / 2 + actuation.sum(-1)
-    residual = (dynamics.momentum(*after) - dynamics.momentum(*before)) / step - nominal
+    first, last = dynamics.momentum(*before), dynamics.momentum(*after)
+    # The body frame turns as the logged attitudes say. Where the gyro disagrees with them, as it does
+    # when they come from another sensor, its error times the speed would pass for a force.
+    turned = rotation_log(before[1].mT @ after[1]) / step * dynamics.free[3:]
+    nominal[:, :3] += cross((first + last)[:, :3] / 2, turned - (before[2] + after[2])[:, 3:] / 2)
+    residual = (last - first) / step - nominal
     signals = (signals_of(*before, output) + signals_of(*after, output)) / 2
     return residual * dynamics.free, actuation * dynamics.free[:, None], signals
