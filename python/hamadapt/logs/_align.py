@@ -1,6 +1,7 @@
 """Put signals with stamps of their own, in any order and with holes, on one increasing time grid."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,9 @@ class Stream:
 def align(source: Source, streams: dict[str, Stream]) -> tuple[Array, dict[str, Array]]:
     """Every signal at the attitude's stamps: the state interpolated, the rest held. Empties `streams`."""
     clock = streams["attitude"].time
-    valid = {name: (np.abs(stream.values) < LARGEST).all(axis=1) for name, stream in streams.items()}
+    valid: dict[str, Any] = {
+        name: (np.abs(stream.values) < LARGEST).all(axis=1) for name, stream in streams.items()
+    }
     stamped, here = np.abs(clock) < LARGEST, valid["attitude"]
     # In one table, a signal in most of the attitude's rows shares its rate, and a hole in it spoils
     # the row. Any other signal is a stream with a rate of its own.

@@ -24,12 +24,11 @@ def on_ground(signals: Signals) -> Array:
     count = len(signals.time)
     if not signals.kind or not count:
         return np.zeros(count, dtype=bool)
-    thrust = effort(signals)
+    thrust = np.abs(effort(signals))  # a wrong sign is for the checks to name
     resting = _resting(signals, thrust <= 0)
-    if not resting.all():
-        running = thrust[~resting]
-        flying = np.median(running[running >= 0.4 * np.quantile(running, 0.98)]) if running.min() >= 0 else 0
-        resting |= _resting(signals, thrust <= _WEAK * max(flying, np.median(running)))
+    if len(running := thrust[thrust > 0]):
+        flying = np.median(running[running >= 0.4 * np.quantile(running, 0.98)])
+        resting |= _resting(signals, thrust <= _WEAK * flying)
     ground = resting.copy()
     index = np.arange(count)
     previous = np.maximum.accumulate(np.where(resting, index, 0))
@@ -38,6 +37,14 @@ def on_ground(signals: Signals) -> Array:
         away = signals.position - signals.position[nearest]
         ground |= resting[nearest] & (np.abs(away[:, 2]) < _CLEARANCE) & (np.hypot(*away.T[:2]) < _RADIUS)
     return ground
+
+
+def motors_off(signals: Signals) -> Array:
+    """The fall after the motors are cut: a segment's last commands, when all of them are zero."""
+    if not signals.kind or signals.saved or not len(signals.time):
+        return np.zeros(len(signals.time), dtype=bool)
+    running = _series.running_sum(effort(signals) != 0)
+    return running[_series.bounds(signals.segment)[1] + 1] == running[:-1]
 
 
 def _resting(signals: Signals, weak: Array) -> Array:

@@ -64,16 +64,21 @@ class Log:
         suffix = Path(path).suffix.lower()
         if suffix not in (".csv", ".npz"):
             raise HamadaptError(f"{path}: a log is saved as .csv or .npz")
-        arrays: dict[str, Any] = {key: getattr(self, key) for key in ("time", *_WIDTHS, "segment")}
-        if self.delay is not None:
-            arrays["delay"] = self.delay
-        arrays |= {"calibrated": int(self.report.get("calibrated", False)), "hamadapt_format": FORMAT}
+        arrays = saved_arrays(self)
         with atomic_path(path) as temporary:
             if suffix == ".csv":
                 _write_csv(temporary, arrays)
             else:
                 with temporary.open("wb") as file:
                     np.savez(file, **arrays)
+
+
+def saved_arrays(log: Log) -> dict[str, Any]:
+    """What a saved log holds, by name."""
+    arrays: dict[str, Any] = {key: getattr(log, key) for key in ("time", *_WIDTHS, "segment")}
+    if log.delay is not None:
+        arrays["delay"] = log.delay
+    return arrays | {"applied_gain": log.report.get("applied_gain", 1.0), "hamadapt_format": FORMAT}
 
 
 def _write_csv(path: Path, arrays: dict[str, Any]) -> None:

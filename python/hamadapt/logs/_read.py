@@ -1,6 +1,5 @@
 """The one path from any log to a clean `Log`."""
 
-import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -13,9 +12,10 @@ from .._vehicle import Vehicle, as_vehicle
 from . import _thrust
 from ._checks import check
 from ._columns import ColumnMap, load_columns
-from ._formats import LogSource, open_source
-from ._ground import on_ground
+from ._formats import LogSource, as_list, open_source
+from ._ground import motors_off, on_ground
 from ._log import Log
+from ._response import wiring_fault
 from ._signals import Signals, choose_columns, extract, lacking
 
 IMPOSSIBLE = "impossible command"
@@ -24,7 +24,9 @@ GROUND = "on the ground"
 
 def read_log(source: LogSource | Log, vehicle: Vehicle | PathLike, columns: PathLike | None = None) -> Log:
     """Read, clean and check one log; see `read_logs`."""
-    return read_logs([source], vehicle, columns)[0]
+    if len(sources := as_list([source])) > 1:
+        raise HamadaptError(f"{source}: the folder holds {len(sources)} logs; use read_logs")
+    return read_logs(sources, vehicle, columns)[0]
 
 
 def read_logs(
@@ -33,7 +35,7 @@ def read_logs(
     """Read, clean and check logs of one vehicle. A log whose signals disagree is refused.
 
     Args:
-        sources: Paths, arrays or dicts of arrays. A `Log` is passed through.
+        sources: Files, folders of logs, arrays or dicts of arrays. A `Log` is passed through.
         vehicle: A vehicle, a preset's name or a path.
         columns: The path of a column map, for logs without standard names.
 
@@ -43,26 +45,14 @@ def read_logs(
     """
     body, mapping = as_vehicle(vehicle), load_columns(columns)
     opened = [s if isinstance(s, Log) else flight(s, body, mapping) for s in as_list(sources)]
-    gains = {}
-    unknown = [s for s in opened if isinstance(s, Signals) and _thrust.stated_curve(s, body) is None]
-    for key in {_thrust.CURVE_KEYS[signals.kind] for signals in unknown}:
-        gains[key] = _thrust.fit_gain([s for s in unknown if _thrust.CURVE_KEYS[s.kind] == key], body)
+    gains = _thrust.missing_gains([item for item in opened if isinstance(item, Signals)], body)
     logs = [item if isinstance(item, Log) else finish(item, body, gains) for item in opened]
     for log in logs:
         _thrust.check_width(log.name, log.command, body)
     return logs
 
 
-def as_list(sources: Any) -> list[Any]:
-    """Several logs, from several or one."""
-    single = isinstance(sources, str | os.PathLike | Mapping | np.ndarray | Log)
-    items = [sources] if single else list(sources)
-    if not items:
-        raise HamadaptError("no logs were given")
-    return items
-
-
-def flight(source: LogSource, vehicle: Vehicle, columns: ColumnMap) -> Signals:
+def flight(source: LogSource | Log, vehicle: Vehicle, columns: ColumnMap) -> Signals:
     """The checked part of a log that is worth learning from, with its commands as logged."""
     opened = open_source(source)
     specs = choose_columns(opened, columns)
@@ -71,12 +61,8 @@ def flight(source: LogSource, vehicle: Vehicle, columns: ColumnMap) -> Signals:
     multirotor = vehicle.kind == "multirotor"
     signals = in_flight(extract(opened, specs), multirotor)
     if len(signals.time) < 2:
-        cause = (
-            "the vehicle never leaves the ground"
-            if GROUND in signals.report["dropped"]
-            else "too few samples"
-        )
-        raise HamadaptError(f"{signals.name}: {cause}")
+        reasons = ", ".join(f"{count} {reason}" for reason, count in signals.report["dropped"].items())
+        raise HamadaptError(f"{signals.name}: no flight is left after cleaning (rows dropped: {reasons})")
     verdict = check(signals, multirotor)
     if verdict.problem:
         raise HamadaptError(f"{signals.name}: {verdict.problem}")
@@ -89,52 +75,53 @@ def needed_state(vehicle: Vehicle | None) -> list[str]:
 
 
 def in_flight(signals: Signals, multirotor: bool) -> Signals:
-    signals = _possible(signals)
-    return signals.without(on_ground(signals), GROUND) if multirotor else signals
-
-
-def _possible(signals: Signals) -> Signals:
-    """Drop the commands that no motor could have been given."""
-    if signals.kind != "pwm":
+    """Drop the commands that no motor could have been given, and the time not flying."""
+    if signals.kind == "pwm":
+        wrong = np.abs(signals.command - 0.5).max(axis=1) > 0.51
+        if 2 * wrong.sum() > (signals.command > 0).any(axis=1).sum() and wrong.mean() > 0.6:
+            raise HamadaptError(f"{signals.name}: the PWM commands lie outside the column map's 'range'")
+        signals = signals.without(wrong, IMPOSSIBLE)
+        if signals.supply is not None and len(signals.supply):
+            if not 0.5 < (usual := np.median(signals.supply)) < 2:
+                raise HamadaptError(
+                    f"{signals.name}: the voltage is {usual:.3g} times its 'nominal'; check its unit"
+                )
+            signals = signals.without(np.abs(signals.supply / usual - 1) > 0.5, "impossible voltage")
+    if not multirotor:
         return signals
-    wrong = (np.abs(signals.command - 0.5) > 0.51).any(axis=1)
-    if wrong.mean() > 0.9:
-        raise HamadaptError(f"{signals.name}: the PWM commands lie outside the column map's 'range'")
-    return signals.without(wrong, IMPOSSIBLE)
+    signals = signals.without(on_ground(signals), GROUND)
+    return signals.without(motors_off(signals), "motors off")
 
 
 def finish(signals: Signals, vehicle: Vehicle, gains: Mapping[str, float]) -> Log:
-    """Convert the commands, with the vehicle's thrust curve or else a fitted gain."""
+    """Convert the commands, with the vehicle's thrust curve or else a fitted gain, and check them."""
     key, curve = _thrust.CURVE_KEYS[signals.kind], _thrust.stated_curve(signals, vehicle)
-    fitted: dict[str, Any] = {}
+    found: dict[str, Any] = {"applied_gain": vehicle._thrust_gain or signals.applied_gain}
     if curve is None:
         curve = _thrust.plain_curve(signals.kind, gains[key])
-        fitted = {"thrust_gain": gains[key], "thrust_curve": {key: curve}}
+        found |= {"thrust_gain": gains[key], "thrust_curve": {key: curve}}
+        found |= {"applied_gain": gains[key]} if key == "gain" else {}
     command = _thrust.thrusts(signals, vehicle, curve)
     low, high = vehicle.command_min, vehicle.command_max
+    excess = (np.maximum(low - command, command - high) / (high - low)).max(axis=1)
     # A controller may log what it asked for before the limits; far beyond them it is not a command.
-    wrong = ((command < low - (high - low) / 2) | (command > high + (high - low) / 2)).any(axis=1)
+    wrong = excess > 0.5
     if wrong.mean() > 0.5:
         raise HamadaptError(
-            f"{signals.name}: the commands reach {np.median(np.abs(command).max(axis=1)):.3g}, and the "
-            f"vehicle's limit is {high.max():.3g}; check their kind and unit, and the vehicle"
+            f"{signals.name}: the commands are about {np.median(np.abs(command).max(axis=1)):.3g}, and the "
+            f"vehicle's limits are {low.min():.3g} to {high.max():.3g}; check their kind, sign and unit"
         )
-    at_limit = (command <= low) | (command >= high)
-    if signals.kind == "pwm":
-        at_limit = np.abs(signals.command - 0.5) > 0.499
-    elif signals.kind != "rpm":
+    found["warnings"] = signals.report["warnings"] + _thrust.check_balance(signals, vehicle, curve)
+    at_limit = _thrust.saturated(signals) if signals.kind == "pwm" else excess >= 0
+    found["saturated"] = float(at_limit[~wrong].mean())
+    if key == "gain":
         command = np.clip(command, low, high)
     signals = replace(signals, command=command).without(wrong, IMPOSSIBLE)
-    report = signals.report | fitted | {"saturated": float(at_limit[~wrong].any(axis=1).mean())}
-    return Log(
-        signals.time,
-        signals.position,
-        signals.attitude,
-        signals.velocity,
-        signals.rate,
-        signals.command,
-        signals.segment,
-        signals.delay,
-        signals.name,
-        report | {"calibrated": True},
-    )
+    state = signals.position, signals.attitude, signals.velocity, signals.rate
+    log = Log(signals.time, *state, signals.command, signals.segment, signals.delay, signals.name)
+    log.report = signals.report | found
+    if fault := wiring_fault(
+        log, vehicle, signals.specs["command"].columns if signals.kind != "wrench" else ()
+    ):
+        raise HamadaptError(f"{log.name}: {fault}")
+    return log

@@ -5,7 +5,7 @@ import io
 import struct
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 MCAP_MAGIC = b"\x89MCAP0\r\n"
 ROS1_MAGIC = b"#ROSBAG V2.0\n"
@@ -49,7 +49,7 @@ def repair_ros1(path: Path, target: Path) -> None:
     from rosbags.rosbag1 import Writer
     from rosbags.typesys.msg import normalize_msgtype
 
-    connections = {}
+    connections: dict[bytes | None, Any] = {}
     with path.open("rb") as file, Writer(target) as writer:
         file.seek(len(ROS1_MAGIC))
         for header, body in _ros1_records(file):
@@ -78,7 +78,7 @@ def _ros1_records(file: IO[bytes]) -> Iterator[tuple[dict[bytes, bytes], bytes]]
         elif header[b"op"] != _CHUNK:
             yield header, body
         elif body:
-            from lz4.frame import decompress
+            from lz4.frame import decompress  # type: ignore[import-untyped]
 
             unpack = bz2.decompress if header[b"compression"] == b"bz2" else decompress
             yield from _ros1_records(io.BytesIO(unpack(body)))

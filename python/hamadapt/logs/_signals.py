@@ -16,7 +16,7 @@ from ._names import standard_layout
 from ._source import Source
 from ._state import FLIP, State, convert
 
-_SAVED = ("hamadapt_format", "segment", "delay", "calibrated")
+_SAVED = ("hamadapt_format", "segment", "delay", "applied_gain")
 
 
 @dataclass
@@ -30,7 +30,7 @@ class Signals:
         logged: The state before the change of frames, from which the checks try other readings.
         rows: For each sample, its row in `logged`.
         saved: It is a log that `Log.save` wrote.
-        calibrated: The commands are true thrusts already.
+        applied_gain: The thrust gain that the commands of a saved log include.
     """
 
     name: str
@@ -47,7 +47,7 @@ class Signals:
     logged: dict[str, Array]
     rows: Array
     saved: bool
-    calibrated: bool
+    applied_gain: float
     delay: float | None
     report: dict[str, Any]
 
@@ -97,6 +97,9 @@ def lacking(source: Source, specs: dict[str, Spec], needed: list[str]) -> str:
 def extract(source: Source, specs: dict[str, Spec]) -> Signals:
     """Read the signals that `specs` names; it must name an attitude."""
     streams, saved = _load(source, specs)
+    source = replace(
+        source, warnings=[*source.warnings], dropped=source.dropped.copy()
+    )  # it may be read again
     stamps = streams["attitude"].time
     records, stamps = len(stamps), stamps[np.abs(stamps) < LARGEST]
     time, values = align(source, streams)
@@ -132,7 +135,7 @@ def extract(source: Source, specs: dict[str, Spec]) -> Signals:
         logged=logged,
         rows=np.arange(len(time)),
         saved=bool(saved),
-        calibrated=bool(saved.get("calibrated")),
+        applied_gain=saved.get("applied_gain", 1.0),
         delay=saved.get("delay"),
         report={
             "format": source.format,
@@ -227,8 +230,8 @@ def _settings(name: str, columns: dict[str, Array]) -> dict[str, float]:
             f"{name}: format {saved['hamadapt_format']:g} is newer than this release reads ({FORMAT}); "
             "upgrade hamadapt"
         )
-    if saved.get("delay", 0) < 0:
-        raise HamadaptError(f"{name}: 'delay' cannot be negative")
+    if saved.get("delay", 0) < 0 or saved.get("applied_gain", 1) <= 0:
+        raise HamadaptError(f"{name}: 'delay' cannot be negative, and 'applied_gain' must be positive")
     return saved
 
 

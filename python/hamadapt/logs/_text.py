@@ -100,6 +100,8 @@ class _Table:
 
     def load(self, wanted: list[str]) -> dict[str, Array]:
         indices = [self.dialect.names.index(name) for name in wanted]
+        self.source.warnings.clear()
+        self.source.dropped.clear()
         with self._open() as file:
             rows = self._rows(file)
             blocks = []

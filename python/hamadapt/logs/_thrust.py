@@ -17,12 +17,10 @@ CURVE_KEYS = {"thrust": "gain", "wrench": "gain", "rpm": "per_rpm2", "pwm": "pwm
 
 def stated_curve(signals: Signals, vehicle: Vehicle) -> Any:
     """What turns this log's commands into thrust, or None when it has to be fitted."""
-    if signals.calibrated:
-        return 1.0
     key = CURVE_KEYS[signals.kind]
     curve = getattr(vehicle, f"_thrust_{key}")
-    if curve is None and key == "gain" and (signals.saved or vehicle.kind != "multirotor"):
-        return 1.0
+    if key == "gain" and (signals.saved or vehicle.kind != "multirotor"):
+        return (curve or signals.applied_gain) / signals.applied_gain
     if curve is None and vehicle.kind != "multirotor":
         raise HamadaptError(
             f"{signals.name}: {signals.kind} commands need {key!r} in the vehicle's [thrust_curve]"
@@ -70,26 +68,59 @@ def effort(signals: Signals) -> Array:
     return (signals.command if signals.kind == "thrust" else duty(signals) ** 2).sum(axis=1)
 
 
-def fit_gain(logs: Sequence[Signals], vehicle: Vehicle) -> float:
-    """The one gain of `plain_curve` with which thrust balances weight and acceleration in all logs.
+def saturated(signals: Signals) -> Array:
+    """The rows in which a PWM command is at an end of its range."""
+    return np.abs(signals.command - 0.5).max(axis=1) > 0.499
 
-    It is the median over half-second windows, so that a few wild commands do not move it.
+
+def _balance(log: Signals, vehicle: Vehicle, curve: Any) -> Array:
+    """In each half-second window, the upward impulse that the flight needed over what the curve gives."""
+    first, last = _series.windows(log.time, log.segment, 0.5)
+    total = thrusts(log, vehicle, curve).sum(axis=1, keepdims=True)
+    upward = total * (1 - 2 * (log.attitude[:, :2] ** 2).sum(axis=1, keepdims=True))
+    impulse = _series.integral(log.time, upward)[:, 0]
+    needed = vehicle.mass * (log.velocity[:, 2] - vehicle._gravity[2] * log.time)
+    given = impulse[last] - impulse[first]
+    return (needed[last] - needed[first])[given != 0] / given[given != 0]
+
+
+def own_gain(log: Signals, vehicle: Vehicle, curve: Any) -> float | None:
+    """The factor on `curve` that one log calls for; None when it is too short."""
+    ratios = _balance(log, vehicle, curve)
+    return float(np.median(ratios)) if len(ratios) else None
+
+
+def fit_gain(logs: Sequence[Signals], vehicle: Vehicle, shape: Any = None) -> float:
+    """The one factor on `shape`, or on `plain_curve`, with which thrust balances weight and acceleration.
+
+    It is the median over the windows of all logs, so that a few wild commands do not move it.
     """
-    ratios = []
-    for log in logs:
-        first, last = _series.windows(log.time, log.segment, 0.5)
-        total = thrusts(log, vehicle, plain_curve(log.kind, 1.0)).sum(axis=1, keepdims=True)
-        upward = total * _series.rotate(log.attitude, np.array([0.0, 0.0, 1.0]))[:, 2:]
-        impulse = _series.integral(log.time, upward)[:, 0]
-        needed = vehicle.mass * (log.velocity[:, 2] - vehicle._gravity[2] * log.time)
-        given = impulse[last] - impulse[first]
-        ratios.append((needed[last] - needed[first])[given != 0] / given[given != 0])
-    ratio = np.concatenate(ratios)
-    if not len(ratio):
+    ratios = [_balance(log, vehicle, plain_curve(log.kind, 1.0) if shape is None else shape) for log in logs]
+    if not any(map(len, ratios)):
         raise HamadaptError(
             f"{logs[0].name}: fitting the thrust gain takes 0.5 s of unbroken flight; "
             f"or give {CURVE_KEYS[logs[0].kind]!r} in the vehicle's [thrust_curve]"
         )
-    if (gain := float(np.median(ratio))) <= 0:
-        raise HamadaptError(f"{logs[0].name}: the thrust points down; check its sign and the frames")
-    return gain
+    for log, own in zip(logs, ratios, strict=True):
+        if len(own) and np.median(own) <= 0:
+            raise HamadaptError(f"{log.name}: the thrust points down; check its sign and the frames")
+    return float(np.median(np.concatenate(ratios)))
+
+
+def missing_gains(logs: Sequence[Signals], vehicle: Vehicle) -> dict[str, float]:
+    """A fitted gain for each key of [thrust_curve] that the logs need and the vehicle lacks."""
+    unknown = [log for log in logs if stated_curve(log, vehicle) is None]
+    keys = {CURVE_KEYS[log.kind] for log in unknown}
+    return {key: fit_gain([log for log in unknown if CURVE_KEYS[log.kind] == key], vehicle) for key in keys}
+
+
+def check_balance(log: Signals, vehicle: Vehicle, curve: Any) -> list[str]:
+    """Refuse thrusts that cannot have carried the vehicle, and warn of those that are far off."""
+    if vehicle.kind != "multirotor" or (gain := own_gain(log, vehicle, curve)) is None or 0.75 < gain < 1.33:
+        return []
+    message = f"this flight needs {gain:.3g} times the thrust that its commands give"
+    if not 1 / 3 < gain < 3:
+        raise HamadaptError(
+            f"{log.name}: {message}; check their kind and unit, and the vehicle's mass and [thrust_curve]"
+        )
+    return [f"{message}; `hamadapt calibrate` fits the thrust curve"]

@@ -1,0 +1,43 @@
+"""`hamadapt calibrate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ._output import JsonFlag, note, print_json, print_table, progress_bars
+
+
+def command(
+    logs: Annotated[list[Path], typer.Argument(help="Log files, or folders of them.")],
+    vehicle: Annotated[str, typer.Option(help="A preset or a vehicle file, with the mass and the rotors.")],
+    columns: Annotated[Path | None, typer.Option(help="A TOML column map.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Write the calibrated vehicle file here.")] = None,
+    json: JsonFlag = False,
+) -> None:
+    """Fit the thrust curve, actuator lag and delay to flights."""
+    from ..logs import calibrate
+
+    with progress_bars() as progress:
+        result = calibrate(logs, vehicle, columns, progress=progress)
+    report = result.report
+    if out is not None:
+        result.save(out)
+    if json:
+        print_json(report)
+    else:
+        rows = [(f"thrust_curve.{key}", value) for key, value in (report["thrust_curve"] or {}).items()]
+        for name in ("lag", "delay"):
+            if report[name] is not None:
+                rows.append((name, f"{report[name] * 1e3:.1f} ± {report['errors'][name] * 1e3:.1f} ms"))
+        rows += [
+            (f"{axis} response", f"{share:.2f} of predicted")
+            for axis, share in report["response"].items()
+            if share
+        ]
+        print_table("Calibration", ("quantity", "value"), rows)
+        for name, why in report["undetermined"].items():
+            print(f"not determined: {name}: {why}")
+    for warning in report["warnings"]:
+        note(f"warning: {warning}")
+    note("add --out FILE to write the vehicle file" if out is None else f"wrote {out}")

@@ -1,0 +1,115 @@
+"""What a log holds, and what is wrong with it."""
+
+from typing import Any
+
+import numpy as np
+
+from .._errors import HamadaptError
+from .._types import PathLike
+from .._vehicle import Vehicle, as_vehicle
+from . import _thrust
+from ._checks import Verdict, check
+from ._columns import ColumnMap, load_columns
+from ._draft import as_toml, draft_layout
+from ._formats import LogSource, open_source
+from ._log import Log
+from ._plot import plot_log
+from ._read import finish, in_flight, needed_state
+from ._signals import Signals, choose_columns, extract, implied_layout, lacking
+from ._source import Source
+
+_MOST_FIXES = 4
+
+
+def inspect_log(
+    source: LogSource | Log,
+    vehicle: Vehicle | PathLike | None = None,
+    columns: PathLike | None = None,
+    *,
+    plot: PathLike | None = None,
+) -> dict[str, Any]:
+    """Describe a log. `problem` in the result says why training would refuse it, or is None.
+
+    Without a vehicle, the commands are not checked against one. For a table that needs a column map
+    and has none, `draft` holds the text of a guessed map, and the rest is read through that map.
+    `plot` names an image file to write. A file that cannot be read at all raises `HamadaptError`.
+    """
+    body = None if vehicle is None else as_vehicle(vehicle)
+    opened, mapping = open_source(source), load_columns(columns)
+    result: dict[str, Any] = {
+        "name": opened.name,
+        "format": opened.format,
+        "records": None,
+        "duration_s": None,
+    }
+    result |= {"problem": None, "draft": None, "warnings": [], "fields": opened.names}
+    drafting = columns is None and opened.layout is None
+    guessed = drafting and bool(
+        lacking(opened, choose_columns(opened, mapping), [*needed_state(body), "command"])
+    )
+    if guessed:
+        mapping = ColumnMap(draft_layout(opened, implied_layout(opened)), f"{opened.name}: the drafted map")
+        result["draft"] = as_toml(mapping.data)
+    if missing := lacking(opened, choose_columns(opened, mapping), needed_state(body)):
+        return result | {"problem": missing}
+    try:
+        whole, flying, verdict = _examine(opened, mapping, body)
+        for _ in range(_MOST_FIXES if guessed else 0):
+            if verdict.fix:
+                mapping = _amended(mapping.data, verdict.fix)
+                whole, flying, verdict = _examine(opened, mapping, body)
+    except HamadaptError as error:
+        if not guessed:
+            raise
+        return result | {"problem": str(error).removeprefix(f"{opened.name}: ")}
+    if guessed or (drafting and verdict.fix):
+        result["draft"] = as_toml(_amended(mapping.over(implied_layout(opened)).data, verdict.fix).data)
+    result |= (
+        flying.report | _summary(flying) | {"mismatch": verdict.mismatch, "problem": verdict.problem or None}
+    )
+    if missing := lacking(opened, whole.specs, ["command"]):
+        result["warnings"] = [*result["warnings"], f"training will refuse it: {missing}"]
+    elif len(flying.time) < 2:
+        result["problem"] = result["problem"] or "no flight is left after cleaning"
+    elif body is not None and not verdict.problem:
+        try:
+            report = finish(flying, body, _thrust.missing_gains([flying], body)).report
+            result |= {key: report.get(key) for key in ("dropped", "warnings", "saturated", "thrust_gain")}
+        except HamadaptError as error:
+            result["problem"] = str(error).removeprefix(f"{opened.name}: ")
+    if plot is not None:
+        plot_log(whole, flying, plot)
+    return result
+
+
+def _amended(layout: dict[str, Any], fix: dict[str, Any]) -> ColumnMap:
+    data = dict(layout)
+    for key, value in fix.items():
+        data[key] = data.get(key, {}) | value if isinstance(value, dict) else value
+    return ColumnMap(data)
+
+
+def _examine(source: Source, columns: ColumnMap, vehicle: Vehicle | None) -> tuple[Signals, Signals, Verdict]:
+    whole = extract(source, choose_columns(source, columns))
+    multirotor = vehicle.kind == "multirotor" if vehicle else _looks_like_multirotor(whole)
+    flying = in_flight(whole, multirotor)
+    return whole, flying, check(flying, multirotor)
+
+
+def _looks_like_multirotor(signals: Signals) -> bool:
+    if not signals.kind:
+        return "position" in signals.logged
+    if signals.kind == "wrench":
+        return not signals.command[:, :-4].any()
+    return signals.command.shape[1] >= 4 and bool(np.mean(signals.command < 0) < 0.1 or signals.kind == "pwm")
+
+
+def _summary(flying: Signals) -> dict[str, Any]:
+    steps = np.diff(flying.time)[np.diff(flying.segment) == 0]
+    known = flying.kind == "pwm" and len(flying.time) > 0
+    return {
+        "airborne_s": float(steps.sum()),
+        "saturated": float(_thrust.saturated(flying).mean()) if known else None,
+        "command_kind": flying.kind or None,
+        "columns": {name: list(spec.columns) for name, spec in flying.specs.items()},
+    }

@@ -1,0 +1,257 @@
+"""How the body answers its commands: the actuators' lag and the delay of the state.
+
+In closed loop the commands echo the noise and the disturbances, which biases a plain regression. So
+this is a prediction-error fit: the residual of the momentum balance is whitened by an autoregressive
+model, fitted in turn with the lag, the delay and a gain for each axis.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise, permutations
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from .._vehicle import Vehicle
+from . import _series
+from ._log import Log
+
+MAX_LAG, MAX_DELAY = 0.5, 0.1  # s
+_FASTEST_HZ = 300
+_SETTLE_S = 0.4
+_PIECE_S = 4.0
+_MOST_SAMPLES = 40_000
+_ORDER = 10  # of the noise model
+_ROUNDS = 25
+_CLEAR = 0.1  # a fall in the logarithm of the residual's variance
+
+
+@dataclass
+class Record:
+    """Pieces of flight end to end, on one even grid, each about its own mean.
+
+    Attributes:
+        tick: The step of `command`, in s. A whole number of ticks make one step of the rest.
+        command: (ticks, actuators), held through each tick.
+        needed: (n, 6), the mean wrench in each step that the motion calls for.
+        motion: (n, 6), the body velocity and rate at the start of each step.
+        settled: (n,), far enough into its piece that the earlier one is forgotten.
+        piece: (n,), numbers the pieces.
+    """
+
+    tick: float
+    command: Array
+    needed: Array
+    motion: Array
+    settled: Array
+    piece: Array
+
+
+@dataclass
+class Response:
+    """Errors are standard errors, from the scatter between pieces of flight."""
+
+    lag: float
+    delay: float
+    gains: Array
+    lag_error: float
+    delay_error: float
+    gain_errors: Array
+
+
+def _needed_impulse(time: Array, attitude: Array, motion: Array, vehicle: Vehicle) -> Array:
+    """The running integral of the body wrench that actuators and disturbances supplied together."""
+    to_body, velocity, rate = _series.inverse(attitude), motion[:, :3], motion[:, 3:]
+    momentum = motion @ vehicle.mass_matrix
+    force = np.cross(momentum[:, :3], rate) - _series.rotate(to_body, vehicle._potential_position)
+    torque = np.cross(momentum[:, 3:], rate) + np.cross(momentum[:, :3], velocity)
+    for axis, slope in zip(np.eye(3), vehicle._potential_rotation, strict=True):
+        if slope.any():
+            torque += np.cross(_series.rotate(to_body, axis), slope)
+    return momentum - _series.integral(time, np.hstack([force, torque]))
+
+
+def record(logs: Sequence[Log], vehicle: Vehicle, step: float = 0.02) -> Record | None:
+    """None when no stretch of flight is long enough. Within one `step` a gyro shows mostly vibration."""
+    tick = float(np.median([_series.period(log.time) for log in logs]))
+    if tick <= 0:
+        return None
+    tick *= math.ceil(1 / (_FASTEST_HZ * tick))
+    ticks = max(1, round(step / tick))
+    settle = max(_SETTLE_S, _ORDER * ticks * tick)
+    spans = [(log, rows) for log in logs for rows in _pieces(log, 2.5 * settle)]
+    stride = math.ceil(len(spans) * _PIECE_S / tick / _MOST_SAMPLES) or 1
+    parts = []
+    for number, (log, rows) in enumerate(spans[::stride]):
+        time, attitude = log.time[rows], log.quaternion_xyzw[rows]
+        velocity = _series.rotate(_series.inverse(attitude), log.velocity_world[rows])
+        motion = np.hstack([velocity, log.rate_body[rows]])
+        fine = time[0] + tick * np.arange(int((time[-1] - time[0]) / tick / ticks) * ticks + 1)
+        coarse = fine[::ticks]
+        held = _series.running_sum(log.command[rows][:-1] * np.diff(time)[:, None])
+        impulse = _needed_impulse(time, attitude, motion, vehicle)
+        signals = (
+            np.diff(_series.interpolate(fine, time, held), axis=0) / tick,
+            np.diff(_series.interpolate(coarse, time, impulse), axis=0) / (ticks * tick),
+            _series.interpolate(coarse[:-1], time, motion),
+        )
+        settled = coarse[:-1] >= time[0] + settle
+        parts.append((*(s - s.mean(axis=0) for s in signals), settled, np.full(len(settled), number)))
+    return Record(tick, *map(np.concatenate, zip(*parts, strict=True))) if parts else None
+
+
+def _pieces(log: Log, shortest: float) -> Iterator[slice]:
+    starts = np.flatnonzero(np.diff(log.segment, prepend=log.segment[0] - 1))
+    for first, last in zip(starts, [*(starts[1:] - 1), len(log.time) - 1], strict=True):
+        if (duration := log.time[last] - log.time[first]) >= shortest:
+            count = max(1, int(duration / max(_PIECE_S, 2 * shortest)))
+            edges = np.linspace(first, last, count + 1).astype(int)
+            yield from (slice(a, b + 1) for a, b in pairwise(edges))
+
+
+def delivered(command: Array, step: float, lag: float, delay: float) -> Array:
+    """The exact mean in each step of held commands, delayed and passed through a first-order lag."""
+    from scipy.signal import lfilter
+
+    whole, part = divmod(delay / step, 1.0)
+    lag = max(lag / step, 1e-9)
+    # The integral of the step response, differenced twice, is the response to one held command.
+    ages = np.maximum(np.arange(-1, 5) - part, 0)
+    pulse = np.diff(ages + lag * np.expm1(-ages / lag), 2)
+    pole = math.exp(-1 / lag)
+    taps = np.concatenate([np.zeros(int(whole)), np.convolve(pulse, [1, -pole])[:3]])
+    return np.asarray(lfilter(taps, [1, -pole], command, axis=0))
+
+
+def _given(asked: Array, data: Record, lag: float, delay: float) -> Array:
+    """`delivered`, as a mean in each step."""
+    return delivered(asked, data.tick, lag, delay).reshape(len(data.needed), -1, asked.shape[1]).mean(axis=1)
+
+
+def _drag_terms(axis: int) -> list[int]:
+    """Drag on an axis goes with its own velocity, and a tilting moment with the velocity across it."""
+    return {3: [3, 1], 4: [4, 0]}.get(axis, [axis])
+
+
+class _AxisFit(NamedTuple):
+    cost: float  # the logarithm of the whitened residual's variance
+    weights: Array  # on the columns of `_columns`: 1, minus the gain, minus each drag coefficient
+    taps: Array  # of the filter that whitens the residual, to unit variance
+
+
+def _columns(data: Record, axis: int, given: Array) -> Array:
+    """(settled samples, needed, given and drag terms, now and each step back)."""
+    raw = np.column_stack([data.needed[:, axis], given, data.motion[:, _drag_terms(axis)]])
+    return np.lib.stride_tricks.sliding_window_view(raw, _ORDER + 1, axis=0)[data.settled[_ORDER:], :, ::-1]
+
+
+def _unit_minimum(moments: Array) -> Array:
+    """The x with x[0] = 1 that makes x' moments x least."""
+    ridge = np.diag(1e-10 * np.diag(moments)[1:] + 1e-60)
+    return np.append(1.0, np.linalg.solve(moments[1:, 1:] + ridge, -moments[1:, 0]))
+
+
+def _fit_axis(columns: Array, start: float) -> _AxisFit:
+    """Fit the noise model and the weights in turn, from a first guess of the gain."""
+    flat = columns.reshape(len(columns), -1)
+    moments = (flat.T @ flat / len(flat)).reshape(2 * columns.shape[1:])
+    weights = np.append([1.0, -start], np.zeros(columns.shape[1] - 2))
+    for _ in range(_ROUNDS):
+        taps = _unit_minimum(np.einsum("a,aibj,b->ij", weights, moments, weights))
+        filtered = np.einsum("i,aibj,j->ab", taps, moments, taps)
+        weights = _unit_minimum(filtered)
+    variance = max(weights @ filtered @ weights, 1e-12 * moments[0, 0, 0, 0] + 1e-60)
+    return _AxisFit(math.log(variance), weights, taps / math.sqrt(variance))
+
+
+def fit_response(data: Record, vehicle: Vehicle, axes: Sequence[int]) -> Response:
+    from scipy.optimize import minimize
+
+    asked = data.command @ vehicle.input_matrix[axes].T
+
+    def columns(times: Array) -> list[Array]:
+        return [_columns(data, *pair) for pair in zip(axes, _given(asked, data, *times).T, strict=True)]
+
+    def cost(times: Array) -> float:
+        return sum(_fit_axis(part, 1.0).cost for part in columns(times))
+
+    start = min((np.array([a, b]) for a in (0.005, 0.03, 0.08, 0.2) for b in (0.002, 0.015, 0.04)), key=cost)
+    options = {
+        "xatol": 1e-4,
+        "fatol": 1.0,
+        "initial_simplex": start + np.array([[0, 0], [0.02, 0], [0, 0.01]]),
+    }
+    # The sign is dropped rather than bounded, since a simplex collapses on a bound.
+    found = minimize(lambda x: cost(_folded(x)), start, method="Nelder-Mead", options=options)
+    times = _folded(found.x)
+    parts = columns(times)
+    fits = [_fit_axis(part, 1.0) for part in parts]
+
+    def residuals(at: Array) -> Array:
+        return np.column_stack([c @ f.taps @ f.weights for c, f in zip(columns(at), fits, strict=True)])
+
+    left = residuals(times)
+    slopes = [(residuals(times + nudge) - left) / nudge.sum() for nudge in np.diag([2e-3, 1e-3])]
+    for part, fit, only in zip(parts, fits, np.eye(len(axes)), strict=True):
+        slopes.append(np.outer(part[:, 1] @ fit.taps, only))
+    spread = _standard_errors(np.stack(slopes, axis=2), left, data.piece[data.settled]).tolist()
+    gains = np.array([-fit.weights[1] for fit in fits])
+    return Response(float(times[0]), float(times[1]), gains, spread[0], spread[1], np.array(spread[2:]))
+
+
+def wiring_fault(log: Log, vehicle: Vehicle, names: Sequence[str]) -> str:
+    """Say so if a multirotor's commands turn it clearly better in another order, or the other way.
+
+    `names` are the commands' columns; there are none when the log holds torques.
+    """
+    data = record([log], vehicle) if vehicle.kind == "multirotor" else None
+    if data is None or data.settled.sum() < 100:
+        return ""
+    given = _given(data.command, data, vehicle.lag or 0.02, vehicle.delay if log.delay is None else log.delay)
+
+    @cache
+    def evidence(axis: int, row: tuple[float, ...]) -> float:
+        """How much of an axis's motion these shares of the commands explain; negative if in reverse."""
+        fit = _fit_axis(_columns(data, axis, given @ row), 1.0)
+        gain, blind = -fit.weights[1], unexplained(axis)
+        return math.copysign(max(blind - fit.cost, 0.0), gain) if 0.2 < abs(gain) < 5 else 0.0
+
+    @cache
+    def unexplained(axis: int) -> float:
+        return _fit_axis(_columns(data, axis, np.zeros(len(given))), 0.0).cost
+
+    def score(order: Sequence[int]) -> list[float]:
+        shares = vehicle.input_matrix[:, np.argsort(order)]
+        return [evidence(axis, tuple(shares[axis])) for axis in (3, 4)]
+
+    own = score(range(vehicle.actuators))
+    clear = max(_CLEAR, 40 / data.settled.sum())
+    if min(own) > clear:
+        return ""
+    if len(names) == 4:
+        best = max(permutations(range(4)), key=lambda order: sum(score(order)))
+        if min(score(best)) > clear and min(own) < min(score(best)) / 4:
+            order = ", ".join(names[i] for i in best)
+            return f"the commands do not match the rotors; likely cause: the rotor order is {order}"
+    if min(own) < -2 * clear:
+        axis = ("roll", "pitch")[int(np.argmin(own))]
+        return f"the commands {axis} the vehicle the wrong way; check their order and sign, and the rotors"
+    return ""
+
+
+def _folded(times: Array) -> Array:
+    return np.minimum(np.abs(times), [MAX_LAG, MAX_DELAY])
+
+
+def _standard_errors(slopes: Array, left: Array, piece: Array) -> Array:
+    """The sandwich estimate over pieces, and never less than what white residuals would give."""
+    curvature = np.einsum("nap,naq->pq", slopes, slopes)
+    size = np.sqrt(np.diag(curvature)) + 1e-150
+    inverse = np.linalg.inv(curvature / np.outer(size, size) + 1e-12 * np.eye(len(size))) / np.outer(
+        size, size
+    )
+    pulls = np.add.reduceat(np.einsum("nap,na->np", slopes, left), np.unique(piece, return_index=True)[1])
+    return np.asarray(np.sqrt(np.maximum(((pulls @ inverse) ** 2).sum(axis=0), np.diag(inverse))))
