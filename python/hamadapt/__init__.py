@@ -1,7 +1,27 @@
 """Adaptive geometric control with learned disturbance features."""
 
+from ._config import default_gains
+from ._controller import Controller, ControllerBatch
 from ._errors import HamadaptError
+from ._gains import Gains
 from ._model import Model, load_model
+from ._reference import Reference, ReferenceBatch
+from ._status import Status
 from ._vehicle import Vehicle, load_vehicle
+from ._version import __version__
 
-__all__ = ["HamadaptError", "Model", "Vehicle", "load_model", "load_vehicle"]
+__all__ = [
+    "Controller",
+    "ControllerBatch",
+    "Gains",
+    "HamadaptError",
+    "Model",
+    "Reference",
+    "ReferenceBatch",
+    "Status",
+    "Vehicle",
+    "__version__",
+    "default_gains",
+    "load_model",
+    "load_vehicle",
+]

@@ -1,0 +1,23 @@
+cmake_minimum_required(VERSION 3.21...4.1)
+file(STRINGS python/hamadapt/_version.py version_line REGEX "^__version__")
+string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
+project(hamadapt VERSION ${version} LANGUAGES CXX)
+
+option(HAMADAPT_PYTHON "Build the Python extension" ${SKBUILD})
+option(HAMADAPT_TESTS "Build the C++ tests and benchmarks" OFF)
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+endif()
+
+if(HAMADAPT_PYTHON)
+  find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+endif()
+include(cmake/core.cmake)
+if(HAMADAPT_PYTHON OR HAMADAPT_TESTS)
+  include(cmake/host.cmake)
+endif()
+if(HAMADAPT_TESTS)
+  enable_testing()
+  add_subdirectory(cpp/tests)
+endif()

@@ -1,0 +1,25 @@
+# The compiled core for hosts, and the Python extension over it.
+add_library(hamadapt_host STATIC cpp/host/engine.cpp)
+target_include_directories(hamadapt_host PUBLIC cpp)
+target_link_libraries(hamadapt_host PUBLIC hamadapt::core)
+set_target_properties(hamadapt_host PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
+if(NOT MSVC)
+  target_compile_options(hamadapt_host PUBLIC -Wall -Wextra -fno-math-errno PRIVATE -ffp-contract=fast)
+endif()
+
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+  # Last in the link, so that the linker takes shared standard-library code from the portable objects.
+  target_sources(hamadapt_host PRIVATE cpp/host/engine_avx2.cpp)
+  target_compile_definitions(hamadapt_host PRIVATE HAMADAPT_AVX2)
+  set_source_files_properties(cpp/host/engine_avx2.cpp PROPERTIES
+    COMPILE_OPTIONS "$<IF:$<BOOL:${MSVC}>,/arch:AVX2,-mavx2;-mfma>")
+endif()
+
+if(HAMADAPT_PYTHON)
+  find_package(pybind11 CONFIG REQUIRED)
+  # No link-time optimisation: it would mix the two instruction sets.
+  pybind11_add_module(_core NO_EXTRAS
+    cpp/bindings/module.cpp cpp/bindings/config.cpp cpp/bindings/controllers.cpp cpp/bindings/simulation.cpp)
+  target_link_libraries(_core PRIVATE hamadapt_host)
+  install(TARGETS _core DESTINATION hamadapt)
+endif()

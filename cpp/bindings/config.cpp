@@ -1,0 +1,186 @@
+// Configuration from Python's dictionaries, and the parts of the core that Python calls alone.
+#include "bindings/common.hpp"
+#include "hamadapt/body.hpp"
+#include "hamadapt/features.hpp"
+#include "hamadapt/gains.hpp"
+
+namespace hamadapt_host {
+namespace {
+
+using hamadapt::kHidden;
+using hamadapt::kSignals;
+
+template <typename Visit>
+void for_each_gain(hamadapt::Gains<double>& g, const Visit& visit) {
+  visit("position", g.position, 3);
+  visit("velocity", g.velocity, 3);
+  visit("attitude", g.attitude, 3);
+  visit("rate", g.rate, 3);
+  visit("response_time", &g.response_time, 1);
+  visit("filter_bandwidth", &g.filter_bandwidth, 1);
+  visit("force_adaptation", &g.force_adaptation, 1);
+  visit("torque_adaptation", &g.torque_adaptation, 1);
+  visit("actuator_adaptation", &g.actuator_adaptation, 1);
+  visit("feature_adaptation", &g.feature_adaptation, 1);
+  visit("tracking_share", &g.tracking_share, 1);
+  visit("rate_feedforward", &g.rate_feedforward, 1);
+  visit("c_position", &g.c_position, 1);
+  visit("c_velocity", &g.c_velocity, 1);
+  visit("c_attitude", &g.c_attitude, 1);
+  visit("c_rate", &g.c_rate, 1);
+  visit("max_tilt", &g.max_tilt, 1);
+  visit("max_speed", &g.max_speed, 1);
+}
+
+/// Copies a matrix of `rows` x `columns` into a larger C array.
+template <typename T, int Rows, int Columns>
+void read_matrix(const py::dict& source, const char* key, T (&target)[Rows][Columns], py::ssize_t rows,
+                 py::ssize_t columns) {
+  std::vector<T> values(rows * columns);
+  read(source, key, values.data(), rows * columns);
+  for (py::ssize_t i = 0; i < rows; ++i) {
+    std::copy_n(values.data() + i * columns, columns, target[i]);
+  }
+}
+
+int count_of(const py::dict& source, const char* key, int most) {
+  const py::ssize_t count = source[key].cast<Doubles>().size();
+  if (count < 1 || count > most) {
+    throw ConfigError(std::string(key) + " must hold 1 to " + std::to_string(most) + " numbers");
+  }
+  return static_cast<int>(count);
+}
+
+py::dict default_gains(const py::dict& vehicle, int law, double period, double delay) {
+  auto gains = hamadapt::default_gains(to_vehicle(vehicle), static_cast<hamadapt::Law>(law), period, delay);
+  py::dict result;
+  for_each_gain(gains, [&](const char* name, const double* v, int size) {
+    result[name] = size == 1 ? py::object(py::float_(v[0])) : py::object(py::make_tuple(v[0], v[1], v[2]));
+  });
+  return result;
+}
+
+Doubles features(const py::dict& tensors, const Doubles& signals) {
+  if (signals.ndim() != 2 || signals.shape(1) != kSignals) {
+    throw ConfigError("signals must have shape (n, 17)");
+  }
+  using Signal = hamadapt::Vector<double, kSignals>;
+  const auto network = to_network<double>(tensors);
+  Doubles result({signals.shape(0), py::ssize_t{6}, py::ssize_t{network->features}});
+  hamadapt::detail::NetworkPass<double, kMaxFeatures> pass{};
+  for (py::ssize_t row = 0; row < signals.shape(0); ++row) {
+    hamadapt::detail::evaluate<double, kMaxFeatures, double>(*network, Signal(signals.data(row)),
+                                                             Signal::Zero(), pass);
+    for (py::ssize_t axis = 0; axis < 6; ++axis) {
+      std::copy_n(pass.output + axis * kMaxFeatures, network->features, result.mutable_data(row, axis));
+    }
+  }
+  return result;
+}
+
+template <int Size>
+hamadapt::Vector<double, Size> to_vector(const Doubles& values, py::ssize_t count = Size) {
+  if (values.size() != count) {
+    throw ConfigError("expected " + std::to_string(count) + " numbers");
+  }
+  hamadapt::Vector<double, Size> vector = hamadapt::Vector<double, Size>::Zero();
+  std::copy_n(values.data(), count, vector.data());
+  return vector;
+}
+
+Doubles acceleration(const py::dict& source, const Doubles& position, const Doubles& quaternion_xyzw,
+                     const Doubles& twist, const Doubles& output, const Doubles& disturbance) {
+  const Vehicle vehicle = to_vehicle(source);
+  hamadapt::RigidBody<double, kMaxActuators> body;
+  if (!body.configure(vehicle)) {
+    throw ConfigError("the vehicle's mass or input matrix is singular");
+  }
+  const hamadapt::Pose<double> pose{to_vector<3>(position),
+                                    hamadapt::rotation_from_xyzw(to_vector<4>(quaternion_xyzw))};
+  const hamadapt::Vector6<double> wrench =
+      body.at(pose).input * to_vector<kMaxActuators>(output, vehicle.actuators) + to_vector<6>(disturbance);
+  return Doubles(6, hamadapt::acceleration(body, pose, to_vector<6>(twist), wrench).data());
+}
+
+Doubles so3_log(const Doubles& rotation) {
+  const hamadapt::Matrix3<double> matrix = to_vector<9>(rotation).reshaped(3, 3).transpose();
+  return Doubles(3, hamadapt::so3_log(matrix).data());
+}
+
+}  // namespace
+
+Vehicle to_vehicle(const py::dict& source) {
+  Vehicle vehicle{};
+  vehicle.actuators = count_of(source, "command_min", kMaxActuators);
+  read(source, "multirotor", &vehicle.multirotor, 1);
+  read(source, "free_axes", vehicle.free_axes, 6);
+  read_matrix(source, "mass_matrix", vehicle.mass_matrix, 6, 6);
+  read_matrix(source, "input_matrix", vehicle.input_matrix, 6, vehicle.actuators);
+  read(source, "potential_position", vehicle.potential_position, 3);
+  read_matrix(source, "potential_rotation", vehicle.potential_rotation, 3, 3);
+  read(source, "command_min", vehicle.command_min, vehicle.actuators);
+  read(source, "command_max", vehicle.command_max, vehicle.actuators);
+  read(source, "lag", &vehicle.lag, 1);
+  return vehicle;
+}
+
+Config to_config(const py::dict& source) {
+  Config config{to_vehicle(source["vehicle"]),
+                {},
+                static_cast<hamadapt::Law>(source["law"].cast<int>()),
+                source["period"].cast<double>(),
+                source["delay"].cast<double>()};
+  const py::dict gains = source["gains"];
+  for_each_gain(config.gains,
+                [&](const char* name, double* target, int size) { read(gains, name, target, size); });
+  return config;
+}
+
+template <typename S>
+std::unique_ptr<Network<S>> to_network(const py::dict& tensors) {
+  auto network = std::make_unique<Network<S>>();
+  const int inputs = network->inputs = count_of(tensors, "input_index", kSignals);
+  const int features = network->features = count_of(tensors, "prior_mean", kMaxFeatures);
+  const int hidden = count_of(tensors, "hidden_bias", kHidden);
+  read(tensors, "input_index", network->input_index, inputs);
+  read(tensors, "input_low", network->input_low, inputs);
+  read(tensors, "input_high", network->input_high, inputs);
+  read(tensors, "input_offset", network->input_offset, inputs);
+  read(tensors, "input_scale", network->input_scale, inputs);
+  read(tensors, "prior_mean", network->prior_mean, features);
+  read(tensors, "prior_variance", network->prior_variance, features);
+  read(tensors, "hidden_bias", network->hidden_bias, hidden);
+  const auto first = tensors["hidden_weight"].cast<Doubles>();
+  const auto second = tensors["output_weight"].cast<Doubles>();
+  const auto direct = tensors["linear_weight"].cast<Doubles>();
+  const auto bias = tensors["output_bias"].cast<Doubles>();
+  const auto scale = tensors["output_scale"].cast<Doubles>();
+  for (int i = 0; i < inputs; ++i) {
+    for (int h = 0; h < hidden; ++h) {
+      network->hidden_weight[i][h] = static_cast<S>(first.at(h, i));
+    }
+  }
+  for (int from = 0; from < 6 * features; ++from) {
+    const double unit = scale.at(from / features);
+    const int to = from / features * kMaxFeatures + from % features;
+    network->output_bias[to] = static_cast<S>(unit * bias.at(from));
+    for (int h = 0; h < hidden; ++h) {
+      network->output_weight[h][to] = static_cast<S>(unit * second.at(from, h));
+    }
+    for (int i = 0; i < inputs; ++i) {
+      network->output_weight[kHidden + i][to] = static_cast<S>(unit * direct.at(from, i));
+    }
+  }
+  return network;
+}
+
+template std::unique_ptr<Network<float>> to_network<float>(const py::dict&);
+
+void bind_config(py::module_& module) {
+  module.def("default_gains", &default_gains);
+  module.def("features", &features);
+  module.def("acceleration", &acceleration);
+  module.def("so3_log", &so3_log);
+}
+
+}  // namespace hamadapt_host

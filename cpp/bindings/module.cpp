@@ -1,0 +1,17 @@
+// hamadapt._core, which is private to the package.
+#include "bindings/common.hpp"
+
+PYBIND11_MODULE(_core, module) {
+  namespace host = hamadapt_host;
+  // NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 sets the signature
+  pybind11::register_local_exception_translator([](std::exception_ptr raised) {
+    try {
+      std::rethrow_exception(raised);
+    } catch (const host::ConfigError& error) {
+      pybind11::set_error(pybind11::module_::import("hamadapt._errors").attr("HamadaptError"), error.what());
+    }
+  });
+  host::bind_config(module);
+  host::bind_controllers(module);
+  host::bind_simulation(module);
+}

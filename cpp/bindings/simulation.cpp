@@ -1,0 +1,154 @@
+// Trajectories, the built-in plant and the flight loop.
+#include <optional>
+
+#include "bindings/common.hpp"
+#include "hamadapt/trajectories.hpp"
+#include "sim/flight.hpp"
+
+namespace hamadapt_host {
+namespace {
+
+template <typename Trajectory>
+Doubles sample(const Trajectory& trajectory, const Doubles& times) {
+  Doubles rows({times.size(), py::ssize_t{kReferenceSize}});
+  const double* time = times.data();
+  const py::ssize_t count = times.size();
+  double* row = rows.mutable_data();
+  const py::gil_scoped_release release;
+  for (py::ssize_t i = 0; i < count; ++i, row += kReferenceSize) {
+    const hamadapt::Reference<double> r = trajectory(time[i]);
+    Eigen::Map<hamadapt::Vector<double, kReferenceSize>>(row) << r.position, r.velocity, r.acceleration,
+        r.jerk, r.snap, r.yaw, r.yaw_rate, r.quaternion_xyzw, r.rate_body, r.angular_acceleration_body;
+  }
+  return rows;
+}
+
+Doubles sample_sinusoid(const py::dict& source, const Doubles& times) {
+  hamadapt::Sinusoid<double> path;
+  read(source, "center", path.center.data(), 3);
+  read(source, "drift", path.drift.data(), 3);
+  read(source, "amplitude", path.amplitude.data(), 3);
+  read(source, "frequency", path.frequency.data(), 3);
+  read(source, "phase", path.phase.data(), 3);
+  return sample(path, times);
+}
+
+Doubles sample_waypoints(const Doubles& arrivals, const Doubles& points, bool smooth, const Doubles& times) {
+  if (arrivals.size() == 0 || points.size() != 3 * arrivals.size()) {
+    throw ConfigError("waypoints need one time for each point");
+  }
+  return sample(
+      hamadapt::Waypoints<double>{arrivals.data(), points.data(), static_cast<int>(arrivals.size()), smooth},
+      times);
+}
+
+Plant make_plant(const py::dict& source) {
+  const Vehicle vehicle = to_vehicle(source["vehicle"]);
+  Disturbances d{};
+  d.efficiency.setOnes();
+  read(source, "force_world", d.force_world.data(), 3);
+  read(source, "torque_body", d.torque_body.data(), 3);
+  read(source, "linear_drag", d.linear_drag.data(), 6);
+  read(source, "quadratic_drag", d.quadratic_drag.data(), 6);
+  read(source, "friction", d.friction.data(), 6);
+  read(source, "efficiency", d.efficiency.data(), vehicle.actuators);
+  read(source, "fault_time", &d.fault_time, 1);
+  read(source, "payload_time", &d.payload_time, 1);
+  read(source, "ground_height", &d.ground_height, 1);
+  Plant plant(vehicle, to_vehicle(source["loaded"]), d);
+  Command output = Command::Zero();
+  read(source, "output", output.data(), vehicle.actuators);
+  plant.start(output);
+  return plant;
+}
+
+/// The data of `arrays[key]`, which is used in place.
+template <typename T = double>
+T* rows_of(const py::dict& arrays, const char* key, py::ssize_t size) {
+  using Array = py::array_t<T, py::array::c_style>;
+  if (!Array::check_(arrays[key].ptr()) || arrays[key].cast<Array>().size() != size) {
+    throw ConfigError(std::string("the flight's array ") + key + " has the wrong type or size");
+  }
+  return arrays[key].cast<Array>().mutable_data();
+}
+
+void copy_result(const py::object& result, const char* what, double* target, py::ssize_t size) {
+  const auto values = Doubles::ensure(result);
+  if (!values || values.size() != size) {
+    throw ConfigError(std::string(what) + " must hold " + std::to_string(size) + " numbers");
+  }
+  std::copy_n(values.data(), size, target);
+}
+
+/// `pilot` is a Controllers, or a function of the step's number that returns a command. `world` is the
+/// description of a built-in plant, or a function of the step's number that returns the next state and
+/// whether it crashed. With neither in Python, the flight runs without the GIL.
+py::ssize_t run_flight(const py::dict& arrays, const py::object& pilot, const py::object& world,
+                       py::ssize_t steps, py::ssize_t actuators, double delay, double lost_distance) {
+  if (steps < 1 || actuators < 1 || actuators > kMaxActuators) {
+    throw ConfigError("a flight needs at least one step and one actuator");
+  }
+  const Flight flight{steps,
+                      rows_of(arrays, "time", steps + 1),
+                      rows_of(arrays, "reference", steps * kReferenceSize),
+                      rows_of(arrays, "sensor_error", steps * 12),
+                      delay,
+                      lost_distance,
+                      rows_of(arrays, "state", steps * kStateSize),
+                      rows_of(arrays, "measured", steps * kStateSize)};
+  double* commands = rows_of(arrays, "command", steps * actuators);
+  Pilot control = [&](py::ssize_t k, const StateVector& /*measured*/, Command& command) {
+    copy_result(pilot(k), "the controller's command", command.data(), actuators);
+    std::copy_n(command.data(), actuators, commands + k * actuators);
+  };
+  std::optional<Claim> claim;
+  if (py::isinstance<Controllers>(pilot)) {
+    auto& controller = pilot.cast<Controllers&>();
+    if (controller.actuators != actuators) {
+      throw ConfigError("the controller and the vehicle have different numbers of actuators");
+    }
+    claim.emplace(controller);
+    control = [&, engine = controller.engine.get(), period = controller.period,
+               status = rows_of<hamadapt::Status>(arrays, "status", steps),
+               estimate = rows_of(arrays, "estimate", steps * 6)](py::ssize_t k, const StateVector& measured,
+                                                                  Command& command) {
+      const double* x = measured.data();
+      const double dt = k > 0 ? flight.time[k] - flight.time[k - 1] : period;
+      status[k] =
+          engine->step({x, x + 3, x + 7, x + 10, flight.reference + k * kReferenceSize}, dt, command.data());
+      std::copy_n(engine->report(0).disturbance.data(), 6, estimate + k * 6);
+      std::copy_n(command.data(), actuators, commands + k * actuators);
+    };
+  }
+  World advance = [&](py::ssize_t k, const Command& /*command*/, StateVector& state) {
+    const py::tuple result = world(k);
+    copy_result(result[0], "the simulator's state", state.data(), kStateSize);
+    return result[1].cast<bool>();
+  };
+  const bool built_in = py::isinstance<py::dict>(world);
+  if (built_in) {
+    advance = [&, plant = make_plant(world), wind = rows_of(arrays, "wind", steps * 3),
+               truth = rows_of(arrays, "disturbance", steps * 6)](py::ssize_t k, const Command& command,
+                                                                  StateVector& state) mutable {
+      const bool crashed = plant.step(flight.time[k], flight.time[k + 1] - flight.time[k], command,
+                                      Vector3(wind + k * 3), state);
+      std::copy_n(plant.disturbance().data(), 6, truth + k * 6);
+      return crashed;
+    };
+  }
+  std::optional<py::gil_scoped_release> release;
+  if (claim && built_in) {
+    release.emplace();
+  }
+  return fly(flight, control, advance);
+}
+
+}  // namespace
+
+void bind_simulation(py::module_& module) {
+  module.def("sample_sinusoid", &sample_sinusoid);
+  module.def("sample_waypoints", &sample_waypoints);
+  module.def("fly", &run_flight);
+}
+
+}  // namespace hamadapt_host

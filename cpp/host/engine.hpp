@@ -1,0 +1,84 @@
+// The core behind an interface with run-time sizes and no Eigen type. The core is compiled once for
+// each instruction set, and the best that the processor has is chosen when an engine is made.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <memory>
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+#include "hamadapt/config.hpp"
+
+namespace hamadapt_host {
+
+constexpr int kMaxActuators = 12;
+constexpr int kMaxFeatures = 14;
+constexpr int kHistory = 64;
+constexpr std::ptrdiff_t kStateSize = 13;      // the fields of hamadapt::State, in order
+constexpr std::ptrdiff_t kReferenceSize = 27;  // those of hamadapt::Reference
+
+using Vehicle = hamadapt::Vehicle<double, kMaxActuators>;
+using Config = hamadapt::Config<double, kMaxActuators>;
+template <typename S>
+using Network = hamadapt::Network<S, kMaxFeatures>;
+
+/// A mistake in what the user configured.
+class ConfigError : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+/// The arguments of a step. For a batch, each points to one row for each vehicle.
+struct Inputs {
+  const double* position;
+  const double* quaternion_xyzw;
+  const double* velocity_world;
+  const double* rate_body;
+  const double* reference;
+};
+
+struct Report {
+  hamadapt::Status status;
+  bool adapting;
+  std::array<double, 6> wrench;
+  std::array<double, 6> disturbance;
+};
+
+/// Any number of controllers with one configuration.
+class Engine {
+ public:
+  Engine() = default;
+  Engine(const Engine&) = delete;
+  Engine(Engine&&) = delete;
+  Engine& operator=(const Engine&) = delete;
+  Engine& operator=(Engine&&) = delete;
+  virtual ~Engine() = default;
+
+  /// Steps the first controller.
+  virtual hamadapt::Status step(const Inputs& inputs, double dt, double* command) noexcept = 0;
+  /// Steps all. `reference_stride` is 0 if they share a reference.
+  virtual void step_all(const Inputs& inputs, std::ptrdiff_t reference_stride, double dt,
+                        double* commands) noexcept = 0;
+  virtual void reset(std::size_t index) noexcept = 0;
+  virtual void set_adapting(std::size_t index, bool adapting) noexcept = 0;
+  [[nodiscard]] virtual Report report(std::size_t index) const noexcept = 0;
+  /// Without the padding of unused actuators and features.
+  virtual void weights(std::size_t index, double* weights) const noexcept = 0;
+  virtual void covariance(std::size_t index, double* covariance) const noexcept = 0;
+  /// The bytes of all that changes from step to step. They are the same for each instruction set.
+  virtual char* memory(std::size_t& size) noexcept = 0;
+};
+
+/// Throws ConfigError. `portable` passes over the instruction sets that are chosen at run time.
+std::unique_ptr<Engine> make_engine(const Config& config, const Network<float>* network, std::size_t count,
+                                    bool portable);
+bool has_avx2();
+
+Engine* new_portable_engine(const Config& config, const Network<float>* network, std::size_t count,
+                            const char*& error);
+Engine* new_avx2_engine(const Config& config, const Network<float>* network, std::size_t count,
+                        const char*& error);
+
+}  // namespace hamadapt_host

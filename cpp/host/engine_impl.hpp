@@ -1,0 +1,190 @@
+// The Engine over the core. Included once for each instruction set.
+#pragma once
+
+#include <algorithm>
+#include <cstring>
+
+#include "hamadapt/pipeline.hpp"
+#include "host/engine.hpp"
+
+#ifdef __GNUC__
+#define HAMADAPT_FLATTEN __attribute__((flatten, noinline))
+#else
+#define HAMADAPT_FLATTEN
+#endif
+
+namespace hamadapt::detail {
+
+namespace host = hamadapt_host;
+
+template <int A>
+Config<double, A> narrow(const host::Config& wide) {
+  Config<double, A> config{{}, wide.gains, wide.law, wide.period, wide.delay};
+  const host::Vehicle& from = wide.vehicle;
+  Vehicle<double, A>& to = config.vehicle;
+  to.actuators = from.actuators;
+  to.multirotor = from.multirotor;
+  to.lag = from.lag;
+  std::memcpy(to.free_axes, from.free_axes, sizeof to.free_axes);
+  std::memcpy(to.mass_matrix, from.mass_matrix, sizeof to.mass_matrix);
+  std::memcpy(to.potential_position, from.potential_position, sizeof to.potential_position);
+  std::memcpy(to.potential_rotation, from.potential_rotation, sizeof to.potential_rotation);
+  std::copy_n(from.command_min, A, to.command_min);
+  std::copy_n(from.command_max, A, to.command_max);
+  for (int i = 0; i < 6; ++i) {
+    std::copy_n(from.input_matrix[i], A, to.input_matrix[i]);
+  }
+  return config;
+}
+
+template <int L>
+Network<float, L> narrow(const host::Network<float>* wide) {
+  Network<float, L> network{};
+  if (wide == nullptr) {
+    return network;
+  }
+  network.inputs = wide->inputs;
+  network.features = wide->features;
+  std::copy_n(wide->input_index, kSignals, network.input_index);
+  std::copy_n(wide->input_low, kSignals, network.input_low);
+  std::copy_n(wide->input_high, kSignals, network.input_high);
+  std::copy_n(wide->input_offset, kSignals, network.input_offset);
+  std::copy_n(wide->input_scale, kSignals, network.input_scale);
+  std::copy_n(wide->prior_mean, L, network.prior_mean);
+  std::copy_n(wide->prior_variance, L, network.prior_variance);
+  std::copy_n(wide->hidden_bias, kHidden, network.hidden_bias);
+  std::memcpy(network.hidden_weight, wide->hidden_weight, sizeof network.hidden_weight);
+  for (std::ptrdiff_t axis = 0; axis < 6; ++axis) {
+    std::copy_n(wide->output_bias + axis * host::kMaxFeatures, L, network.output_bias + axis * L);
+    for (int row = 0; row < kHidden + kSignals; ++row) {
+      std::copy_n(wide->output_weight[row] + axis * host::kMaxFeatures, L,
+                  network.output_weight[row] + axis * L);
+    }
+  }
+  return network;
+}
+
+template <int A, int L>
+class EngineImpl final : public host::Engine {
+ public:
+  EngineImpl(const host::Config& config, const host::Network<float>* network, std::size_t count)
+      : network_(narrow<L>(network)),
+        pipeline_(narrow<A>(config), network != nullptr ? &network_ : nullptr),
+        memories_(count),
+        actuators_(config.vehicle.actuators),
+        features_(network_.features) {
+    for (auto& memory : memories_) {
+      memory.adapting = true;
+      pipeline_.reset(memory);
+    }
+  }
+
+  [[nodiscard]] const char* error() const { return pipeline_.error(); }
+
+  Status step(const host::Inputs& inputs, double dt, double* command) noexcept override {
+    return step_one(memories_[0], inputs, dt, command);
+  }
+
+  void step_all(const host::Inputs& inputs, std::ptrdiff_t reference_stride, double dt,
+                double* commands) noexcept override {
+    host::Inputs row = inputs;
+    for (auto& memory : memories_) {
+      step_one(memory, row, dt, commands);
+      row = {row.position + 3, row.quaternion_xyzw + 4, row.velocity_world + 3, row.rate_body + 3,
+             row.reference + reference_stride};
+      commands += actuators_;
+    }
+  }
+
+  void reset(std::size_t index) noexcept override { pipeline_.reset(memories_[index]); }
+  void set_adapting(std::size_t index, bool adapting) noexcept override {
+    memories_[index].adapting = adapting;
+  }
+
+  [[nodiscard]] host::Report report(std::size_t index) const noexcept override {
+    const Memory& memory = memories_[index];
+    host::Report report{memory.status, memory.adapting, {}, {}};
+    std::copy_n(memory.wrench.data(), 6, report.wrench.data());
+    std::copy_n(memory.disturbance.data(), 6, report.disturbance.data());
+    return report;
+  }
+
+  void weights(std::size_t index, double* weights) const noexcept override {
+    unpad(memories_[index].estimate.weights.data(), weights);
+  }
+
+  void covariance(std::size_t index, double* covariance) const noexcept override {
+    for (int k = 0; k < 6 + A + features_; ++k) {
+      if (k < 6 + actuators_ || k >= 6 + A) {
+        covariance = unpad(&memories_[index].estimate.covariance(0, k), covariance);
+      }
+    }
+  }
+
+  char* memory(std::size_t& size) noexcept override {
+    size = memories_.size() * sizeof(Memory);
+    return reinterpret_cast<char*>(memories_.data());
+  }
+
+ private:
+  using Steps = Pipeline<double, A, L, host::kHistory, RigidBody<double, A>>;
+  using Memory = typename Steps::Memory;
+
+  /// Only the quadrotor's size is worth the time that inlining everything takes to compile.
+  Status step_one(Memory& memory, const host::Inputs& in, double dt, double* command) const noexcept {
+    if constexpr (A <= 4) {
+      return inlined_step(memory, in, dt, command);
+    } else {
+      return plain_step(memory, in, dt, command);
+    }
+  }
+
+  HAMADAPT_FLATTEN Status inlined_step(Memory& memory, const host::Inputs& in, double dt,
+                                       double* command) const noexcept {
+    return plain_step(memory, in, dt, command);
+  }
+
+  Status plain_step(Memory& memory, const host::Inputs& in, double dt, double* command) const noexcept {
+    using Map3 = Eigen::Map<const Vector3<double>>;
+    using Map4 = Eigen::Map<const Vector4<double>>;
+    const State<double> state{Map3(in.position), Map4(in.quaternion_xyzw), Map3(in.velocity_world),
+                              Map3(in.rate_body)};
+    const double* r = in.reference;
+    const Reference<double> reference{Map3(r), Map3(r + 3), Map3(r + 6),  Map3(r + 9),  Map3(r + 12),
+                                      r[15],   r[16],       Map4(r + 17), Map3(r + 21), Map3(r + 24)};
+    typename Steps::Workspace workspace;  // NOLINT(*-member-init): written before it is read
+    const Status status = pipeline_.step(memory, workspace, state, reference, dt);
+    for (int j = 0; j < A && j < actuators_; ++j) {
+      command[j] = memory.actuators.command[j];
+    }
+    return status;
+  }
+
+  double* unpad(const double* padded, double* to) const {
+    return std::copy_n(padded + 6 + A, features_, std::copy_n(padded, 6 + actuators_, to));
+  }
+
+  Network<float, L> network_;
+  Steps pipeline_;
+  std::vector<Memory> memories_;
+  int actuators_;
+  int features_;
+};
+
+template <int A, int L>
+host::Engine* new_sized_engine(const host::Config& config, const host::Network<float>* network,
+                               std::size_t count, const char*& error) {
+  auto engine = std::make_unique<EngineImpl<A, L>>(config, network, count);
+  error = engine->error();
+  return engine.release();
+}
+
+/// Quadrotors get 16 weights, which fill the vector registers exactly.
+inline host::Engine* new_engine(const host::Config& config, const host::Network<float>* network,
+                                std::size_t count, const char*& error) {
+  const bool small = config.vehicle.actuators <= 4 && (network == nullptr || network->features <= 6);
+  return small ? new_sized_engine<4, 6>(config, network, count, error)
+               : new_sized_engine<host::kMaxActuators, host::kMaxFeatures>(config, network, count, error);
+}
+
+}  // namespace hamadapt::detail

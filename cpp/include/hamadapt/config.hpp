@@ -1,0 +1,101 @@
+// What a controller is built from. Plain aggregates, so that firmware can keep them in flash.
+// SI units; world z up; body x forward, z up. Six-vectors are force, then torque, in the body frame.
+#pragma once
+
+#include <cstdint>
+
+namespace hamadapt {
+
+enum class Law : std::uint8_t { kNone, kPaper, kObserver, kComposite };
+
+/// What happened in a step: kOk, or any of the flags below.
+using Status = std::uint32_t;
+constexpr Status kOk = 0;
+constexpr Status kSaturated = 1U << 0U;          ///< The actuators cannot give the wrench asked for.
+constexpr Status kInvalidState = 1U << 1U;       ///< Not finite, or absurdly large. Fallback command.
+constexpr Status kInvalidQuaternion = 1U << 2U;  ///< Not finite, or far from unit length. Fallback.
+constexpr Status kInvalidReference = 1U << 3U;   ///< Either of the above in the reference. Fallback.
+constexpr Status kInvalidPeriod = 1U << 4U;      ///< The nominal period was used instead.
+constexpr Status kOutlier = 1U << 5U;            ///< The state jumped; the estimate ignored it.
+constexpr Status kOutOfRange = 1U << 6U;         ///< A network input was limited.
+constexpr Status kGrounded = 1U << 7U;           ///< The vehicle does not respond; adaptation waits.
+constexpr Status kLimited = 1U << 8U;            ///< The tilt, thrust or speed limit is active.
+constexpr Status kWeightsLimited = 1U << 9U;     ///< A weight is at its bound.
+constexpr Status kNumerical = 1U << 10U;         ///< Arithmetic failed; the estimate was reset.
+constexpr Status kInvalidConfig = 1U << 11U;     ///< See Controller::error(). The command is zero.
+
+/// A body with constant M and g, and V = potential_position . p + sum(potential_rotation * R).
+template <typename S, int MaxActuators>
+struct Vehicle {
+  int actuators;  ///< Entries beyond this count are ignored.
+  bool multirotor;
+  bool free_axes[6];
+  S mass_matrix[6][6];
+  S input_matrix[6][MaxActuators];
+  S potential_position[3];
+  S potential_rotation[3][3];
+  S command_min[MaxActuators];
+  S command_max[MaxActuators];
+  S lag;  ///< s, first order
+};
+
+/// Start from default_gains(). docs/tuning.md explains each.
+template <typename S>
+struct Gains {
+  S position[3];          ///< k_p, N/m, world axes
+  S velocity[3];          ///< k_v, N s/m, world axes
+  S attitude[3];          ///< k_R, N m/rad, body axes
+  S rate[3];              ///< k_omega, N m s/rad, body axes
+  S response_time;        ///< s: the lag that the actuators are driven to have, if theirs is longer
+  S filter_bandwidth;     ///< rad/s, of the momentum residual's filter
+  S force_adaptation;     ///< 1/s, bandwidth of the constant force's estimate
+  S torque_adaptation;    ///< 1/s, of the constant torque's
+  S actuator_adaptation;  ///< 1/s, of each actuator's efficiency
+  S feature_adaptation;   ///< 1/s, of the learned weight that varied most in training
+  S tracking_share;       ///< weight of the tracking error beside the momentum residual
+  S rate_feedforward;     ///< share of the estimate's own rate of change that is fed forward
+  S c_position;           ///< c_p of the paper's law
+  S c_velocity;           ///< c_v
+  S c_attitude;           ///< c_R
+  S c_rate;               ///< c_omega
+  S max_tilt;             ///< rad, multirotors only
+  S max_speed;            ///< m/s, at which a position error is closed
+};
+
+template <typename S, int MaxActuators>
+struct Config {
+  Vehicle<S, MaxActuators> vehicle;
+  Gains<S> gains;
+  Law law;
+  S period;  ///< s between steps
+  S delay;   ///< s, the age of the state at a step
+};
+
+/// The network's possible inputs: body velocity (3), body rate (3), R row by row (9), the mean
+/// actuator output, and height.
+constexpr int kSignals = 17;
+constexpr int kHidden = 32;
+
+/// W(z), 6 x Features. Weights are stored input by input, so that each input adds one contiguous
+/// row to the sums. Output `axis * Features + k` is W(axis, k), in N or N m. What is unused is zero.
+template <typename S, int Features>
+struct Network {
+  static constexpr int kColumns = Features > 0 ? Features : 1;
+  static constexpr int kOutputs = (6 * kColumns + 7) / 8 * 8;
+
+  int inputs;
+  int features;
+  int input_index[kSignals];
+  S input_low[kSignals];
+  S input_high[kSignals];
+  S input_offset[kSignals];
+  S input_scale[kSignals];
+  S prior_mean[kColumns];
+  S prior_variance[kColumns];
+  alignas(32) S hidden_bias[kHidden];
+  alignas(32) S hidden_weight[kSignals][kHidden];
+  alignas(32) S output_bias[kOutputs];
+  alignas(32) S output_weight[kHidden + kSignals][kOutputs];  ///< hidden units, then inputs
+};
+
+}  // namespace hamadapt

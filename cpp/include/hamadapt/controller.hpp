@@ -1,0 +1,64 @@
+// The controller. A step allocates nothing, throws nothing, prints nothing and takes bounded time.
+#pragma once
+
+#include "hamadapt/pipeline.hpp"
+
+namespace hamadapt {
+
+/// S is float or double. `Actuators` and `Features` are capacities; a model may use fewer. `History`
+/// is the number of past periods kept, which must be at least delay / period + 1.5.
+template <typename S, int Actuators, int Features = 0, int History = 16,
+          typename Body = RigidBody<S, Actuators>>
+class Controller {
+ public:
+  using Command = Vector<S, Actuators>;
+  /// World force (N), body torque (N m), each actuator's efficiency minus 1, the learned weights.
+  using Weights = Vector<S, 6 + Actuators + Features>;
+  using Covariance = Matrix<S, 6 + Actuators + Features, 6 + Actuators + Features>;
+
+  /// Copies `config`, but not `network`, which must outlive the controller. Then check error().
+  /// A CustomBody whose model has parameters takes that model as a third argument.
+  template <typename... BodyModel>
+  explicit Controller(const Config<S, Actuators>& config, const Network<float, Features>* network = nullptr,
+                      const BodyModel&... model) noexcept
+      : pipeline_(config, network, model...) {
+    memory_.adapting = true;
+    reset();
+  }
+
+  /// What is wrong with the configuration, or null. While there is an error, each command is zero.
+  [[nodiscard]] const char* error() const noexcept { return pipeline_.error(); }
+
+  /// Computes command(), which is finite and within the actuators' limits for any input.
+  Status step(const State<S>& state, const Reference<S>& reference) noexcept {
+    return step(state, reference, pipeline_.period());
+  }
+
+  /// The same, `dt` seconds after the last step.
+  Status step(const State<S>& state, const Reference<S>& reference, S dt) noexcept {
+    return pipeline_.step(memory_, workspace_, state, reference, dt);
+  }
+
+  /// Back to the prior, as after construction. adapting() stays as it is.
+  void reset() noexcept { pipeline_.reset(memory_); }
+
+  /// Clear this on the ground, or while the commands do not reach the actuators.
+  void set_adapting(bool adapting) noexcept { memory_.adapting = adapting; }
+  [[nodiscard]] bool adapting() const noexcept { return memory_.adapting; }
+
+  [[nodiscard]] const Command& command() const noexcept { return memory_.actuators.command; }
+  [[nodiscard]] Status status() const noexcept { return memory_.status; }
+  /// g u: the body force and torque of command() on healthy actuators.
+  [[nodiscard]] const Vector6<S>& wrench() const noexcept { return memory_.wrench; }
+  /// W a: the estimated body force and torque.
+  [[nodiscard]] const Vector6<S>& disturbance() const noexcept { return memory_.disturbance; }
+  [[nodiscard]] const Weights& weights() const noexcept { return memory_.estimate.weights; }
+  [[nodiscard]] const Covariance& covariance() const noexcept { return memory_.estimate.covariance; }
+
+ private:
+  detail::Memory<S, Actuators, Features, History> memory_{};
+  detail::Workspace<S, Actuators, Features> workspace_{};
+  detail::Pipeline<S, Actuators, Features, History, Body> pipeline_;
+};
+
+}  // namespace hamadapt

@@ -1,0 +1,107 @@
+// The vectors that pass through a step.
+#pragma once
+
+#include <Eigen/Core>
+#include <Eigen/Geometry>
+
+#include "hamadapt/config.hpp"
+
+namespace hamadapt {
+
+template <typename S, int Rows, int Cols>
+using Matrix =
+    Eigen::Matrix<S, Rows, Cols, Eigen::DontAlign | (Rows == 1 && Cols != 1 ? Eigen::RowMajor : 0)>;
+template <typename S, int Size>
+using Vector = Matrix<S, Size, 1>;
+template <typename S>
+using Vector3 = Vector<S, 3>;
+template <typename S>
+using Vector4 = Vector<S, 4>;
+template <typename S>
+using Vector6 = Vector<S, 6>;
+template <typename S>
+using Matrix3 = Matrix<S, 3, 3>;
+template <typename S>
+using Matrix6 = Matrix<S, 6, 6>;
+
+template <typename S>
+struct Pose {
+  Vector3<S> position;  ///< m, world
+  Matrix3<S> rotation;  ///< body to world
+};
+
+template <typename S>
+struct State {
+  Vector3<S> position = Vector3<S>::Zero();             ///< m, world
+  Vector4<S> quaternion_xyzw = Vector4<S>(0, 0, 0, 1);  ///< body to world
+  Vector3<S> velocity_world = Vector3<S>::Zero();       ///< m/s
+  Vector3<S> rate_body = Vector3<S>::Zero();            ///< rad/s
+};
+
+/// Where to be. A body that controls its attitude freely tracks Rz(yaw) R(quaternion_xyzw); a
+/// multirotor ignores the last three fields.
+template <typename S>
+struct Reference {
+  Vector3<S> position = Vector3<S>::Zero();  ///< m, world; the next four are its derivatives
+  Vector3<S> velocity = Vector3<S>::Zero();
+  Vector3<S> acceleration = Vector3<S>::Zero();
+  Vector3<S> jerk = Vector3<S>::Zero();
+  Vector3<S> snap = Vector3<S>::Zero();
+  S yaw = 0;       ///< rad, of the Z-Y-X Euler angles
+  S yaw_rate = 0;  ///< rad/s
+  Vector4<S> quaternion_xyzw = Vector4<S>(0, 0, 0, 1);
+  Vector3<S> rate_body = Vector3<S>::Zero();
+  Vector3<S> angular_acceleration_body = Vector3<S>::Zero();
+};
+
+namespace detail {
+
+/// Unlike std::clamp, this sends NaN to `low`.
+template <typename S>
+constexpr S clamp(S value, S low, S high) {
+  const S above = value > low ? value : low;
+  return above < high ? above : high;
+}
+
+/// Shortens `vector` to `length` if it is longer, and says whether it was.
+template <typename S>
+bool limit_norm(Vector3<S>& vector, S length) {
+  const S squared = vector.squaredNorm();
+  if (squared <= length * length) {
+    return false;
+  }
+  vector *= length / std::sqrt(squared);
+  return true;
+}
+
+template <typename S>
+Vector3<S> vector3(const S (&values)[3]) {
+  return {values[0], values[1], values[2]};
+}
+
+template <typename S>
+Vector6<S> stack(const Vector3<S>& linear, const Vector3<S>& angular) {
+  Vector6<S> both;
+  both << linear, angular;
+  return both;
+}
+
+template <typename S>
+Vector3<S> linear(const Vector6<S>& both) {
+  return both.template head<3>();
+}
+
+template <typename S>
+Vector3<S> angular(const Vector6<S>& both) {
+  return both.template tail<3>();
+}
+
+/// (1 - exp(-x)) / x for x >= 0, from a rational bound on exp that is stable for any x.
+template <typename S>
+S mean_decay(S x) {
+  const S series = 1 + x * (S(1) / 2 + x * (S(1) / 6 + x * (S(1) / 24 + x * (S(1) / 120))));
+  return series / (1 + x * series);
+}
+
+}  // namespace detail
+}  // namespace hamadapt

@@ -1,0 +1,219 @@
+"""The controller, for one vehicle or many. Each step runs in the C++ core."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from . import _core
+from ._config import Settings, resolve
+from ._errors import HamadaptError
+from ._gains import Gains, GainsLike
+from ._model import Model
+from ._reference import Reference, ReferenceBatch
+from ._status import Status
+from ._types import Array, PathLike
+from ._vehicle import Vehicle
+from ._version import __version__
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+
+class _Controllers(_core.Controllers):
+    """What one controller and a batch share: settings, copying and pickling."""
+
+    def __init__(self, settings: Settings, count: int) -> None:
+        tensors = None if settings.model is None else settings.model._network.tensors()
+        super().__init__(settings.config(), tensors, count, os.environ.get("HAMADAPT_PORTABLE") == "1")
+        self._settings, self._count = settings, count
+
+    @property
+    def vehicle(self) -> Vehicle:
+        return self._settings.vehicle
+
+    @property
+    def law(self) -> str:
+        return self._settings.law
+
+    @property
+    def gains(self) -> Gains:
+        return self._settings.gains
+
+    @property
+    def dt(self) -> float:
+        """The usual time between steps, in s."""
+        return self._settings.dt
+
+    @property
+    def delay(self) -> float:
+        """The age of the state at a step, in s."""
+        return self._settings.delay
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._unpickle, (__version__, self._settings, self._count, self._save()), vars(self).copy()
+
+    @classmethod
+    def _unpickle(cls, version: str, settings: Settings, count: int, memory: bytes) -> Self:
+        if version != __version__:
+            raise HamadaptError(
+                f"the controller was pickled by hamadapt {version}, and this is {__version__}"
+            )
+        controller = cls.__new__(cls)
+        _Controllers.__init__(controller, settings, count)
+        controller._restore(memory)
+        return controller
+
+
+class Controller(_Controllers):
+    """An adaptive geometric controller. It can be copied and pickled with its state.
+
+    Args:
+        vehicle: A Vehicle, a preset's name or a path.
+        model: A Model, a shipped model's name or a path.
+        dt: The time between steps, in s.
+        law: "composite" (the default with a model), "observer" (the default without), "paper" or "none".
+        gains: Gains, or a mapping or gains file that names some; the rest follow from the vehicle.
+        delay: The age of the state at a step, in s. By default the vehicle file's.
+    """
+
+    def __init__(
+        self,
+        vehicle: Vehicle | PathLike,
+        model: Model | PathLike | None = None,
+        *,
+        dt: float,
+        law: str | None = None,
+        gains: GainsLike | None = None,
+        delay: float | None = None,
+    ) -> None:
+        super().__init__(resolve(vehicle, model, dt, law, gains, delay), 1)
+
+    if TYPE_CHECKING:
+
+        def step(
+            self,
+            position: ArrayLike,
+            quaternion_xyzw: ArrayLike,
+            velocity_world: ArrayLike,
+            rate_body: ArrayLike,
+            reference: Reference,
+            *,
+            dt: float | None = None,
+            out: Array | None = None,
+        ) -> Array: ...
+
+    @property
+    def status(self) -> Status:
+        """What happened in the last step."""
+        return Status(self._first_status())
+
+    @property
+    def weights(self) -> Array:
+        """World force (3), body torque (3), each actuator's efficiency minus 1, the learned weights."""
+        return self._weights()[0]
+
+    @property
+    def disturbance(self) -> Array:
+        """The estimated body force and torque, (6,)."""
+        return self._disturbance()[0]
+
+    @property
+    def wrench(self) -> Array:
+        """The body force and torque that the last command gives on healthy actuators, (6,)."""
+        return self._wrench()[0]
+
+    @property
+    def adapting(self) -> bool:
+        """Clear this on the ground, or while the commands do not reach the actuators."""
+        return bool(self._adapting()[0, 0])
+
+    @adapting.setter
+    def adapting(self, adapting: bool) -> None:
+        self._set_adapting([bool(adapting)])
+
+    def reset(self) -> None:
+        """Forget the flight so far. `adapting` stays as it is."""
+        self._reset([True])
+
+    def __repr__(self) -> str:
+        return f"<Controller for {self.vehicle.name!r}: {self.law}, {1 / self.dt:g} Hz>"
+
+
+class ControllerBatch(_Controllers):
+    """`count` independent controllers with the settings of Controller, stepped in one call without the GIL.
+
+    Each array has one row for each vehicle, and the results equal those of single controllers.
+    """
+
+    def __init__(
+        self,
+        vehicle: Vehicle | PathLike,
+        model: Model | PathLike | None = None,
+        *,
+        count: int,
+        dt: float,
+        law: str | None = None,
+        gains: GainsLike | None = None,
+        delay: float | None = None,
+    ) -> None:
+        if not isinstance(count, int | np.integer) or count < 1:
+            raise HamadaptError(f"count must be a whole number from 1, not {count!r}")
+        super().__init__(resolve(vehicle, model, dt, law, gains, delay), int(count))
+
+    if TYPE_CHECKING:
+
+        def step(
+            self,
+            position: ArrayLike,
+            quaternion_xyzw: ArrayLike,
+            velocity_world: ArrayLike,
+            rate_body: ArrayLike,
+            reference: Reference | ReferenceBatch,
+            *,
+            dt: float | None = None,
+            out: Array | None = None,
+        ) -> Array: ...
+
+    def __len__(self) -> int:
+        return self._count
+
+    @property
+    def status(self) -> Array:
+        """The Status bits of each vehicle's last step."""
+        return self._status()[:, 0]
+
+    @property
+    def weights(self) -> Array:
+        return self._weights()
+
+    @property
+    def disturbance(self) -> Array:
+        return self._disturbance()
+
+    @property
+    def wrench(self) -> Array:
+        return self._wrench()
+
+    @property
+    def adapting(self) -> Array:
+        """A read-only copy. Assign one flag for all, or one for each vehicle."""
+        flags = self._adapting()[:, 0]
+        flags.setflags(write=False)
+        return flags
+
+    @adapting.setter
+    def adapting(self, adapting: ArrayLike) -> None:
+        self._set_adapting(np.broadcast_to(adapting, self._count))
+
+    def reset(self, which: Any = slice(None)) -> None:
+        """Reset the controllers that an index, a slice or a mask picks; by default all."""
+        mask = np.zeros(self._count, dtype=bool)
+        mask[which] = True
+        self._reset(mask)
+
+
+_core.add_step(Controller)
+_core.add_batch_step(ControllerBatch)

@@ -1,0 +1,26 @@
+"""What happened in a step."""
+
+from enum import IntFlag
+
+
+class Status(IntFlag):
+    """OK, or any of the other flags. docs/safety.md says what the step does in each case."""
+
+    OK = 0
+    SATURATED = 1 << 0
+    INVALID_STATE = 1 << 1
+    INVALID_QUATERNION = 1 << 2
+    INVALID_REFERENCE = 1 << 3
+    INVALID_PERIOD = 1 << 4
+    OUTLIER = 1 << 5
+    OUT_OF_RANGE = 1 << 6
+    GROUNDED = 1 << 7
+    LIMITED = 1 << 8
+    WEIGHTS_LIMITED = 1 << 9
+    NUMERICAL = 1 << 10
+
+    def __str__(self) -> str:
+        return str(self.name)
+
+    def __format__(self, spec: str) -> str:
+        return format(int(self), spec) if spec else str(self)

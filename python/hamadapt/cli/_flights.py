@@ -1,0 +1,35 @@
+"""Options and output of the commands that fly."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import typer
+
+from .._vehicle import Vehicle
+from ._output import print_table
+
+VehicleOption = Annotated[str, typer.Option(help="A preset's name or a vehicle file.")]
+ModelOption = Annotated[str | None, typer.Option(help="A shipped model's name or a model file.")]
+SimOption = Annotated[str, typer.Option(help="builtin, pybullet or rotorpy.")]
+SensingOption = Annotated[str, typer.Option(help="exact, clean or field (more noise, and 10 ms of delay).")]
+PeriodOption = Annotated[
+    float | None, typer.Option(help="Control period in s; by default the simulator's usual.")
+]
+
+
+def print_summaries(title: str, vehicle: Vehicle, summaries: Mapping[str, Mapping[str, Any]]) -> None:
+    unit = "mm" if vehicle._free[:3].any() else "mrad"
+    print_table(
+        title,
+        ["law", f"mean error ({unit})", f"RMS error ({unit})", "chatter (% of range)", "lost"],
+        [
+            [
+                law,
+                f"{1000 * row['mean_error']:.1f}",
+                f"{1000 * row['rms_error']:.1f}",
+                f"{100 * row['activity']:.1f}",
+                f"{row['lost']} of {row['flights']}",
+            ]
+            for law, row in summaries.items()
+        ],
+    )

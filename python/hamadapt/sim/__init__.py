@@ -1,0 +1,32 @@
+"""Closed-loop flights in the built-in simulator, gym-pybullet-drones and RotorPy."""
+
+from ._collect import collect
+from ._condition import Condition, random_condition
+from ._flight import Flight
+from ._fly import fly
+from ._pybullet import PyBullet, PyBulletController
+from ._rotorpy import RotorPy, RotorPyController
+from ._sensing import Sensing
+from ._simulator import Simulator
+from ._trajectories import Trajectory, diamond, figure_eight, hover, spiral, wander, waypoints
+
+__all__ = [
+    "Condition",
+    "Flight",
+    "PyBullet",
+    "PyBulletController",
+    "RotorPy",
+    "RotorPyController",
+    "Sensing",
+    "Simulator",
+    "Trajectory",
+    "collect",
+    "diamond",
+    "figure_eight",
+    "fly",
+    "hover",
+    "random_condition",
+    "spiral",
+    "wander",
+    "waypoints",
+]

@@ -1,0 +1,123 @@
+"""The record of a simulated flight."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._reference import FIELDS, ReferenceBatch
+from .._types import Array
+from .._vehicle import Vehicle
+from ..logs import Log
+
+_SMOOTHING = 0.05  # s
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Flight:
+    """One row for each step, from `fly`.
+
+    A lost flight keeps its length: the state stays as it was when lost, and its error at least as large.
+
+    Attributes:
+        time: In s.
+        state: The true position, quaternion_xyzw, velocity_world and rate_body, (n, 13).
+        command: (n, actuators).
+        status: The controller's Status bits.
+        estimate: The controller's estimate of the disturbance wrench, (n, 6).
+        disturbance: The true one, apart from wrong mass or inertia; NaN outside the built-in simulator.
+        lost: Whether the vehicle crashed or strayed too far.
+    """
+
+    vehicle: Vehicle
+    time: Array
+    state: Array
+    command: Array
+    status: Array
+    estimate: Array
+    disturbance: Array
+    lost: bool
+    _reference: Array
+    _measured: Array
+    _flown: int
+    _delay: float
+
+    @property
+    def position(self) -> Array:
+        return self.state[:, :3]
+
+    @property
+    def reference(self) -> ReferenceBatch:
+        """What was tracked, with a row for each step."""
+        return ReferenceBatch._from_rows(self._reference)
+
+    @property
+    def position_error(self) -> Array:
+        """The distance to the reference along the free axes, in m."""
+        offset = (self.position - self._reference[:, FIELDS["position"]]) * self.vehicle._free[:3]
+        distance = np.sqrt(np.einsum("ij,ij->i", offset, offset))
+        distance[self._flown :] = np.maximum(distance[self._flown :], distance[self._flown - 1])
+        return distance
+
+    @property
+    def attitude_error(self) -> Array:
+        """The angle to the reference attitude, in rad; for a multirotor, the error in yaw."""
+        if self.vehicle.kind == "multirotor":
+            x, y, z, w = self.state[:, 3:7].T
+            yaw = np.arctan2(2 * (x * y + z * w), 1 - 2 * (y * y + z * z))
+            return np.abs((yaw - self._reference[:, FIELDS["yaw"]] + np.pi) % (2 * np.pi) - np.pi)
+        target = reference_quaternion(self._reference)
+        chord = np.minimum(*(np.linalg.norm(self.state[:, 3:7] + sign * target, axis=1) for sign in (1, -1)))
+        return 4 * np.arcsin(chord / 2)
+
+    @property
+    def error(self) -> Array:
+        """The position error or, for a body that only turns, the attitude error."""
+        return self.position_error if self.vehicle._free[:3].any() else self.attitude_error
+
+    def rms_error(self, after: float = 0.0) -> float:
+        """The root mean square of `error`, from `after` seconds on."""
+        return float(np.sqrt(np.mean(self.error[self.time >= after] ** 2)))
+
+    def activity(self, after: float = 0.0) -> float:
+        """Chatter: the RMS of the commands about their 50 ms moving mean, as a share of their range."""
+        commands = self.command[: self._flown][self.time[: self._flown] >= after]
+        half = (
+            max(1, round(_SMOOTHING / 2 * (len(self.time) - 1) / self.time[-1])) if len(commands) > 1 else 1
+        )
+        width = 2 * half + 1
+        if len(commands) <= width:
+            return float("nan")
+        total = np.cumsum(commands, axis=0)
+        ripple = commands[half + 1 : -half] - (total[width:] - total[:-width]) / width
+        return float(np.sqrt(np.mean((ripple / (self.vehicle.command_max - self.vehicle.command_min)) ** 2)))
+
+    def to_log(self, name: str = "flight") -> Log:
+        """What the vehicle itself would have logged: the measured state and the commands, without dropouts."""
+        good = np.isfinite(self._measured[: self._flown]).all(axis=1)
+        rows = np.flatnonzero(good)
+        position, quaternion, velocity, rate = np.split(self._measured[rows], [3, 7, 10], axis=1)
+        segment = np.cumsum(np.diff(rows, prepend=rows[:1]) > 1)
+        report = {"calibrated": True}
+        return Log(
+            self.time[rows],
+            position,
+            quaternion,
+            velocity,
+            rate,
+            self.command[rows],
+            segment,
+            self._delay,
+            name,
+            report,
+        )
+
+    def __repr__(self) -> str:
+        return f"<Flight of {self.vehicle.name!r}: RMS error {self.rms_error():.3g}{', lost' * self.lost}>"
+
+
+def reference_quaternion(rows: Array) -> Array:
+    """The unit quaternion of Rz(yaw) R(quaternion_xyzw), for each row of reference fields."""
+    x, y, z, w = rows[:, FIELDS["quaternion_xyzw"]].T
+    cos, sin = np.cos(rows[:, FIELDS["yaw"]] / 2), np.sin(rows[:, FIELDS["yaw"]] / 2)
+    turned = np.column_stack([cos * x - sin * y, cos * y + sin * x, cos * z + sin * w, cos * w - sin * z])
+    return turned / np.linalg.norm(turned, axis=1, keepdims=True)
