@@ -33,7 +33,7 @@ def command(
         float | None, typer.Option(help="The share of conditions held out: 0.2, or 0 for the paper's recipe.")
     ] = None,
     iterations: Annotated[
-        int | None, typer.Option(help="Of the main stage: 900, or 4000 for the paper's recipe.")
+        int | None, typer.Option(help="Of the main stage: 400, or 4000 for the paper's recipe.")
     ] = None,
     device: Annotated[str, typer.Option(help="A torch device.")] = "cpu",
     seed: SeedOption = 0,

@@ -7,7 +7,7 @@ from torch.linalg import cross
 from .._errors import HamadaptError
 from .._types import PathLike
 from .._vehicle import Vehicle, as_vehicle
-from ._geometry import hat, times
+from ._geometry import Bilinear, hat, times
 
 
 class Body:
@@ -36,6 +36,18 @@ class Body:
         return position.new_tensor(self.vehicle.input_matrix).repeat(len(position), 1, 1)
 
 
+def _gyroscopic(momentum: Tensor, twist: Tensor) -> Tensor:
+    """𝔭× ζ."""
+    (linear, angular), (velocity, rate) = momentum.split(3, -1), twist.split(3, -1)
+    return torch.cat([cross(linear, rate), cross(angular, rate) + cross(linear, velocity)], -1)
+
+
+def _pose_rate(rows: Tensor, twist: Tensor) -> Tensor:
+    """q× ζ: R v, and R hat(ω) row by row."""
+    rotation = rows.unflatten(1, (3, 3))
+    return torch.cat([times(rotation, twist[:, :3]), (rotation @ hat(twist[:, 3:])).flatten(1)], 1)
+
+
 class Dynamics:
     """The vehicle's own body: constant M and g, and V linear in the pose. All vectors are (n, 6)."""
 
@@ -47,9 +59,11 @@ class Dynamics:
         self._mass = tensor(vehicle.mass_matrix)
         self._inverse_mass = torch.linalg.inv(self._restrict(self._mass)) * self.free
         self._input = tensor(vehicle.input_matrix)
-        self._potential_position = tensor(vehicle._potential_position)
-        # The torque of V is Σ_i r_i × ∂V/∂r_i over the rows r_i of R, which is linear in R.
-        self._torque_of_rotation = hat(tensor(vehicle._potential_rotation)).reshape(9, 3)
+        # q×ᵀ ∂V/∂q is linear in R: the force Rᵀ ∂V/∂p, and the torque Σ ∂V/∂r × r over its rows r.
+        force = tensor(vehicle._potential_position)[:, None, None] * torch.eye(3).to(self.free)
+        self._of_rotation = torch.cat([force, -hat(tensor(vehicle._potential_rotation))], -1).reshape(9, 6)
+        self._gyroscopic = Bilinear(_gyroscopic, 6, 6, self.free)
+        self.pose_rate = Bilinear(_pose_rate, 9, 6, self.free)
 
     def momentum(self, position: Tensor, rotation: Tensor, twist: Tensor) -> Tensor:
         """M ζ, on all six axes."""
@@ -63,16 +77,17 @@ class Dynamics:
         """g, (n, 6, actuators) or (6, actuators)."""
         return self._input
 
+    def actuator_wrench(self, position: Tensor, rotation: Tensor, output: Tensor) -> Tensor:
+        """g f."""
+        return output @ self._input.T
+
     def drift(self, position: Tensor, rotation: Tensor, twist: Tensor) -> Tensor:
         """The rate of the momentum without input or disturbance: 𝔭× ζ − q×ᵀ ∂H/∂q."""
-        linear, angular = self.momentum(position, rotation, twist).split(3, -1)
-        velocity, rate = twist.split(3, -1)
-        gyroscopic = torch.cat([cross(linear, rate), cross(angular, rate) + cross(linear, velocity)], -1)
+        gyroscopic = self._gyroscopic(self.momentum(position, rotation, twist), twist)
         return gyroscopic - self._pose_gradient(position, rotation, twist)
 
     def _pose_gradient(self, position: Tensor, rotation: Tensor, twist: Tensor) -> Tensor:
-        force = times(rotation.mT, self._potential_position)
-        return torch.cat([force, -rotation.flatten(1) @ self._torque_of_rotation], -1)
+        return rotation.flatten(1) @ self._of_rotation
 
     def _restrict(self, mass: Tensor) -> Tensor:
         return mass * self.free * self.free[:, None] + torch.diag(1 - self.free)
@@ -99,6 +114,9 @@ class BodyDynamics(Dynamics):
 
     def input_matrix(self, position: Tensor, rotation: Tensor) -> Tensor:
         return self._call("input_matrix", position, rotation)
+
+    def actuator_wrench(self, position: Tensor, rotation: Tensor, output: Tensor) -> Tensor:
+        return times(self.input_matrix(position, rotation), output)
 
     def _pose_gradient(self, position: Tensor, rotation: Tensor, twist: Tensor) -> Tensor:
         """At constant momentum, ∂H/∂q is the gradient of V − ζᵀ M ζ / 2 at constant twist."""

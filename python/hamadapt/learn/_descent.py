@@ -5,20 +5,22 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import one_hot
 
 from ._fit import regulariser
 from ._flight import signals_of
 from ._geometry import times
 from ._ode import Disturbance, Rollouts, cut_rollouts, geometric_error, join, predict
-from ._problem import Condition, Problem, require_finite
+from ._optimizer import Adam, require_finite
+from ._problem import Condition, Problem
 from ._windows import builtin_columns
 
 _STEPS, _STEP_SECONDS = 3, 0.04  # of a rollout in the refinement
-_POOL, _BATCH = 2048, 512  # rollouts
+_POOL, _BATCH = 2048, 256  # rollouts
 _REFINE_RATE = 2e-4
 
 _PAPER_RATE = 1e-4
-_PAPER_BATCH = 12_000  # transitions; either of the paper's data sets fits in one batch
+_PAPER_BATCH = 2048  # transitions; the paper does not print a batch size
 _PAPER_PENALTY = 1e-2  # λ_θ and λ_a, which the paper does not print
 _PAPER_GAIN = 10.0  # 4,000 steps of 1e-4 move a parameter by 0.4 at most, and that must be enough
 
@@ -46,7 +48,7 @@ class RolloutLoss:
     def __init__(self, problem: Problem, rollouts: Rollouts, owner: Tensor) -> None:
         self.problem, self.rollouts, self.owner = problem, rollouts, owner
         with torch.no_grad():
-            sample = rollouts[:: max(len(rollouts) // _PAPER_BATCH, 1)]
+            sample = rollouts[:: max(len(rollouts) // _POOL, 1)]
             error = geometric_error(predict(problem.dynamics, sample, None), sample.end).square().mean(0)
         require_finite(error, "integrating the nominal model")
         # A channel that the nominal model gets right holds only rounding; it must not rule the loss.
@@ -84,12 +86,15 @@ class RolloutLoss:
         return torch.from_numpy(self.problem.random.choice(len(self.rollouts), size, replace=False))
 
     def _disturbance(self, weights: Tensor, owner: Tensor, heading: Tensor | None) -> Disturbance:
-        def disturbance(signals: Tensor, actuation: Tensor) -> Tensor:
-            columns = self.problem.learned_columns(signals, None, heading)
-            if self.problem.builtin:
-                known = builtin_columns(signals[:, 6:15].unflatten(1, (3, 3)), actuation)
-                columns = torch.cat([columns, known], -1)
-            return times(columns, weights.index_select(0, owner))
+        problem = self.problem
+        owners = one_hot(owner, len(weights)).to(weights)  # A product has a faster gradient than indexing.
+
+        def disturbance(position: Tensor, rotation: Tensor, twist: Tensor, output: Tensor) -> Tensor:
+            columns = problem.learned_columns(signals_of(position, rotation, twist, output), None, heading)
+            if problem.builtin:
+                actuation = problem.dynamics.input_matrix(position, rotation) * output[:, None]
+                columns = torch.cat([columns, builtin_columns(rotation, actuation)], -1)
+            return times(columns, owners @ weights)
 
         return disturbance
 
@@ -112,16 +117,12 @@ def refine(
     seconds = sum(condition.seconds for condition in conditions)
     with torch.no_grad():  # The regulariser is in units of what the fit leaves, one for each free axis.
         gain = problem.free.sum() / loss(weights).clamp(min=1e-12)
-    optimizer = torch.optim.Adam(problem.features.parameters(), fused=True)
+    optimizer = Adam(problem.features.parameters(), "refining through the ODE solver")
     for iteration in range(iterations):
         index = loss.batch(_BATCH)
         value = gain * loss(weights, index, problem.headings(loss.owner[index].shape))
         value = value + regulariser(problem, loss.columns(index), seconds)
-        require_finite(value, "refining through the ODE solver")
-        optimizer.param_groups[0]["lr"] = _REFINE_RATE * (1 - iteration / iterations)
-        optimizer.zero_grad()
-        value.backward()
-        optimizer.step()
+        optimizer.step(value, _REFINE_RATE * (1 - iteration / iterations))
         advance(iteration + 1, iterations)
 
 
@@ -134,15 +135,11 @@ def descend_as_printed(
     loss = RolloutLoss(problem, *draw_rollouts(problem, conditions, None, 1, 0.0))
     weights = problem.tensor(problem.random.normal(0, 0.01, (len(conditions), features.count)))
     parameters = [*features.parameters(), weights.requires_grad_()]
-    optimizer = torch.optim.Adam(parameters, lr=_PAPER_RATE, fused=True)
+    optimizer = Adam(parameters, "descending through the ODE solver")
     for iteration in range(iterations):
         index = loss.batch(_PAPER_BATCH)
         columns = loss.columns(index) / (_PAPER_GAIN * problem.size[:, None])
         penalty = columns.square().sum((1, 2)).mean() + weights.square().sum(1).mean()
-        value = loss(weights, index, adjoint=parameters) + _PAPER_PENALTY * penalty
-        require_finite(value, "descending through the ODE solver")
-        optimizer.zero_grad()
-        value.backward()
-        optimizer.step()
+        optimizer.step(loss(weights, index, adjoint=parameters) + _PAPER_PENALTY * penalty, _PAPER_RATE)
         advance(iteration + 1, iterations)
     return weights.detach()

@@ -68,8 +68,9 @@ class Features(nn.Module):
         hidden = _Activation.apply(s)
         if share is not None:  # The rest is linear, so the mean can come first.
             x, hidden = (share[..., None, :] @ x).squeeze(-2), (share[..., None, :] @ hidden).squeeze(-2)
-        y = nn.functional.linear(hidden, self.output_weight, self.output_bias) + x @ self.linear_weight.T
-        return self.output_scale[:, None] * y.unflatten(-1, (6, -1))
+        scale = self.output_scale.repeat_interleave(self.count)
+        y = nn.functional.linear(hidden, scale[:, None] * self.output_weight, scale * self.output_bias)
+        return (y + x @ (scale * self.linear_weight.T)).unflatten(-1, (6, -1))
 
     def arrays(self) -> dict[str, Array]:
         """A copy of every tensor."""

@@ -6,13 +6,14 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor
 
-from ._problem import SHRINKAGE, Condition, Problem, require_finite
+from ._optimizer import Adam
+from ._problem import SHRINKAGE, Condition, Problem
 
 _CONDITIONS = 12  # in a minibatch
 _WINDOWS = 40  # of each of them
 _HIDDEN_DECAY = 1.0
 _LINEAR_DECAY = 0.1
-_LEAST_NOISE = 0.01  # as a share of the largest disturbance
+_TAILS = 4.0  # The loss is Student's, so that a glitch or a touch of the ground counts for little.
 
 
 def fit_windows(
@@ -23,7 +24,7 @@ def fit_windows(
     advance: Callable[[int, int], None],
 ) -> None:
     """Adam with a learning rate that rises to `rate` and falls to zero; an iteration's cost is fixed."""
-    optimizer = torch.optim.Adam(problem.features.parameters(), betas=(0.9, 0.99), fused=True)
+    optimizer = Adam(problem.features.parameters(), "fitting the windows")
     batch = min(len(conditions), _CONDITIONS)
     count = min(_WINDOWS * _CONDITIONS // batch, 2 * max(condition.count for condition in conditions))
     seconds = sum(condition.seconds for condition in conditions)
@@ -34,18 +35,15 @@ def fit_windows(
         columns = problem.with_builtin(learned, windows)
         # The weights minimise the loss, so its gradient does not pass through them.
         weights = problem.solve(columns, windows.residual)
-        error = (windows.residual - (columns.flatten(1, 2) @ weights[..., None]).view(batch, count, 6)) * problem.free
-        misfit = error.square().mean((0, 1))
-        loss = (misfit / problem.noise**2).sum() + regulariser(problem, learned, seconds)
-        require_finite(loss, "fitting the windows")
-
+        error = (
+            windows.residual - (columns.flatten(1, 2) @ weights[..., None]).view(batch, count, 6)
+        ) * problem.free
+        squared = error.square()
+        misfit = _TAILS * torch.log1p(squared / (_TAILS * problem.noise**2))
+        loss = misfit.sum() / (batch * count) + regulariser(problem, learned, seconds)
         done = (iteration + 0.5) / iterations
-        optimizer.param_groups[0]["lr"] = rate * min(20 * done, (1 + math.cos(math.pi * done)) / 2)
-        optimizer.zero_grad()
-        loss.backward()
-        optimizer.step()
-        noise = problem.at_least(misfit.detach().sqrt(), _LEAST_NOISE, problem.size)
-        problem.noise = torch.lerp(problem.noise, noise, 0.05)
+        optimizer.step(loss, rate * min(20 * done, (1 + math.cos(math.pi * done)) / 2))
+        problem.noise = torch.lerp(problem.noise, problem.as_noise(squared.detach().mean((0, 1))), 0.05)
         advance(iteration + 1, iterations)
 
 

@@ -15,7 +15,8 @@ from .._network import Network
 from .._types import Array
 from ._features import Features
 from ._inputs import turn
-from ._problem import Problem, require_finite, wind_rotation
+from ._optimizer import require_finite
+from ._problem import Problem, quarter_turn
 
 _LEAST_SHARE = 0.02  # of the strongest column's disturbance
 _LEAST_SIGNAL = 0.15  # of the noise
@@ -29,9 +30,10 @@ def finish(problem: Problem, weights: Tensor, training: dict[str, Any]) -> Model
     """The model of the problem's network, whose conditions had `weights` (conditions, columns)."""
     count = problem.features.count
     weights = weights[:, :count].cpu().double()
-    if problem.turning:
-        headings = torch.arange(4, dtype=torch.float64) * torch.pi / 2
-        weights = (weights @ wind_rotation(headings, count).mT).flatten(0, 1)
+    if problem.turning:  # Each wind could as well have come from the other three quarters.
+        across = weights @ quarter_turn(count).T
+        along = across @ quarter_turn(count)
+        weights = torch.cat([weights - along + wind for wind in (along, across, -along, -across)])
     products = _row_products(problem)
     require_finite(products, "fixing the gauge")
 

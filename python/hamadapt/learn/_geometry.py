@@ -1,5 +1,8 @@
 """Rotations in torch, batched over leading dimensions, with finite gradients everywhere."""
 
+from collections.abc import Callable
+from functools import cache
+
 import torch
 from torch import Tensor
 
@@ -45,4 +48,33 @@ def rotation_log(rotation: Tensor) -> Tensor:
 
 def times(matrix: Tensor, vector: Tensor) -> Tensor:
     """matrix @ vector, for batches of small matrices."""
-    return (matrix * vector[..., None, :]).sum(-1)
+    rows, columns = matrix.shape[-2:]
+    spread, gather = _product_matrices(rows, columns, vector.dtype, vector.device)
+    return (matrix.flatten(-2) * (vector @ spread)) @ gather
+
+
+@cache
+def _product_matrices(
+    rows: int, columns: int, dtype: torch.dtype, device: torch.device
+) -> tuple[Tensor, Tensor]:
+    spread, gather = (torch.eye(size, dtype=dtype, device=device) for size in (columns, rows))
+    return spread.repeat(1, rows), gather.repeat_interleave(columns, 0)
+
+
+class Bilinear:
+    """A function that is linear in each of two vectors, as three plain matrix products.
+
+    Torch is slow along dimensions of three, and this is several times faster than cross products.
+    """
+
+    def __init__(
+        self, function: Callable[[Tensor, Tensor], Tensor], left: int, right: int, like: Tensor
+    ) -> None:
+        a, b = (torch.eye(size).to(like) for size in (left, right))
+        a, b = a.repeat_interleave(right, 0), b.repeat(left, 1)
+        table = function(a, b)
+        used = table.any(1)
+        self._left, self._right, self._table = a[used].T, b[used].T, table[used]
+
+    def __call__(self, left: Tensor, right: Tensor) -> Tensor:
+        return ((left @ self._left) * (right @ self._right)) @ self._table

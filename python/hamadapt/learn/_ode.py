@@ -6,16 +6,15 @@ from dataclasses import dataclass, fields
 import numpy as np
 import torch
 from torch import Tensor
-from torch.linalg import cross
 from torchdiffeq import odeint, odeint_adjoint
 
 from .._types import Array
 from ._body import Dynamics
-from ._flight import Flight, signals_of
-from ._geometry import rotation_log, times
+from ._flight import Flight
+from ._geometry import rotation_log
 
-Disturbance = Callable[[Tensor, Tensor], Tensor]
-"""The wrench (n, 6), from the signals (n, 17) and the actuation g[:, i] f_i (n, 6, actuators)."""
+Disturbance = Callable[[Tensor, Tensor, Tensor, Tensor], Tensor]
+"""The wrench (n, 6), from position, rotation, twist and the actuators' outputs."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,12 +101,12 @@ def _vector_field(
         position, rotation = rollouts.origin + moved, rows.unflatten(1, (3, 3))
         twist = dynamics.twist(position, rotation, momentum)
         output = rollouts.output[:, step] + (time - 0.5) * rollouts.ramp[:, step]
-        actuation = dynamics.input_matrix(position, rotation) * output[:, None]
-        wrench = dynamics.drift(position, rotation, twist) + actuation.sum(-1)
+        wrench = dynamics.drift(position, rotation, twist) + dynamics.actuator_wrench(
+            position, rotation, output
+        )
         if disturbance is not None:
-            wrench = wrench + disturbance(signals_of(position, rotation, twist, output), actuation)
-        turning = cross(rotation, twist[:, None, 3:]).flatten(1)
-        rates = torch.cat([times(rotation, twist[:, :3]), turning, wrench * dynamics.free], 1)
+            wrench = wrench + disturbance(position, rotation, twist, output)
+        rates = torch.cat([dynamics.pose_rate(rows, twist), wrench * dynamics.free], 1)
         return rollouts.duration[:, step, None] * rates
 
     return field

@@ -8,13 +8,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._errors import HamadaptError
 from .._types import Array
 from .._vehicle import Vehicle
 from ._body import Body, dynamics_of
 from ._features import Features, initial_features
 from ._flight import Flight
 from ._inputs import input_tensors, turn
+from ._optimizer import require_finite
 from ._windows import NODES, Windows, cut_windows, join
 
 WIND = slice(1, 3)
@@ -23,6 +23,7 @@ WIND = slice(1, 3)
 SHRINKAGE = 0.05
 """The weight of both regularisers: together they remove what is below this share of the noise."""
 
+_WIND_PENALTY = 0.1  # At one heading, a wind and a force fixed in the body look alike; prefer the wind.
 _CONSTANT_PENALTY = 0.25
 _ACTUATOR_PENALTY = 0.1
 _SURVEY = 1024  # windows of a condition that fix its weights
@@ -90,7 +91,9 @@ class Problem:
         inputs = input_tensors(signals, groups, self.vehicle, self.turning)
         scale = (self.size * self.free).cpu().numpy()
         self.features: Features = initial_features(inputs, scale, count, self.random).to(self.device)
-        if self.turning:  # Start from a force that is constant in the world: row i of R in column i.
+        if self.turning:
+            self._quarter_turn = torch.block_diag(*[quarter_turn(count).to(self.free)] * 6)
+            # Start from a force that is constant in the world: row i of R in column i.
             linear = self.features.linear_weight.detach().unflatten(0, (6, count))[:, WIND]
             for position, signal in enumerate(inputs["input_index"]):
                 if 6 <= signal < 12:
@@ -119,7 +122,10 @@ class Problem:
         if heading is None:
             return self.features(signals, share)
         columns = self.features(turn(signals, heading if share is None else heading[..., None]), share)
-        return columns @ wind_rotation(heading, self.features.count)
+        quarter, wind = self._quarter_turn, self._quarter_turn.abs().sum(0)
+        flat, heading = columns.flatten(-2), heading[..., None]
+        turned = flat * (1 + wind * (heading.cos() - 1)) + (flat @ quarter) * heading.sin()
+        return turned.unflatten(-1, (6, -1))
 
     def with_builtin(self, learned: Tensor, windows: Windows) -> Tensor:
         return torch.cat([learned, windows.builtin_columns()], -1) if self.builtin else learned
@@ -133,7 +139,9 @@ class Problem:
         constant columns are dear, so that wind and drag do.
         """
         count = self.features.count
-        penalty = SHRINKAGE * (self.size / self.noise * self.free).max().expand(count)
+        penalty = SHRINKAGE * (self.size / self.noise * self.free).max().repeat(count)
+        if self.turning:
+            penalty[WIND] *= _WIND_PENALTY
         if self.builtin:
             constant = _CONSTANT_PENALTY / torch.cat([self.noise[:3].max().expand(3), self.noise[3:]]) ** 2
             penalty = torch.cat(
@@ -166,14 +174,18 @@ class Problem:
             errors.append((windows.residual - known @ weights).square().mean((0, 1)) * self.free)
         return torch.stack(errors).mean(0)
 
-    def at_least(self, wrench: Tensor, share: float, of: Tensor) -> Tensor:
+    def as_noise(self, mean_square: Tensor) -> Tensor:
+        """A value for `noise`. Without a floor, rounding on an undisturbed axis would rule the loss."""
+        return self._at_least(mean_square.sqrt(), 0.01, self.size)
+
+    def _at_least(self, wrench: Tensor, share: float, of: Tensor) -> Tensor:
         """`wrench`, raised on each axis to a share of the largest entry of `of`, in units of authority."""
         return torch.maximum(wrench, (share * (of / self.authority).max()).clamp(min=1e-7) * self.authority)
 
     def _unexplained(self, conditions: Sequence[Condition]) -> Tensor:
         size = self.baseline(conditions, slice(6, None) if self.builtin else slice(0)).sqrt()
         require_finite(size, "measuring the disturbance")
-        return self.at_least(size, 0.1, size)
+        return self._at_least(size, 0.1, size)
 
 
 def ridge(columns: Tensor, target: Tensor, scale: Tensor, penalty: Tensor) -> Tensor:
@@ -184,16 +196,8 @@ def ridge(columns: Tensor, target: Tensor, scale: Tensor, penalty: Tensor) -> Te
     return torch.linalg.solve_ex(normal, design.mT @ wanted[..., None]).result[..., 0].to(columns)
 
 
-def wind_rotation(heading: Tensor, count: int) -> Tensor:
-    """The matrices (..., count, count) that turn weights along with the world."""
-    cosine, sine = heading.cos(), heading.sin()
-    matrix = torch.eye(count, dtype=heading.dtype, device=heading.device).repeat(*heading.shape, 1, 1)
-    matrix[..., WIND, WIND] = torch.stack([cosine, -sine, sine, cosine], -1).unflatten(-1, (2, 2))
+def quarter_turn(count: int) -> Tensor:
+    """The matrix that turns the weights of the wind by 90°, and zeroes the others."""
+    matrix = torch.zeros(count, count, dtype=torch.float64)
+    matrix[WIND, WIND] = torch.tensor([[0.0, -1.0], [1.0, 0.0]])
     return matrix
-
-
-def require_finite(value: Tensor, doing: str) -> None:
-    if not value.isfinite().all():
-        raise HamadaptError(
-            f"training went non-finite while {doing}; check the units of the logs and the vehicle"
-        )

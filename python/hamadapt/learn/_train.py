@@ -27,9 +27,9 @@ from ._inputs import choose_groups
 from ._problem import Condition, Problem
 from ._sources import Sources, load, notes_on, short_name
 
-_ITERATIONS = {"default": 900, "paper": 4000}
+_ITERATIONS = {"default": 400, "paper": 4000}
 _VALIDATION = {"default": 0.2, "paper": 0.0}
-_RATE = 1e-2
+_RATE = 2e-2
 _TORQUE_GAIN = 0.8  # the share of the held-out torque error that learned torques may leave
 
 
@@ -65,7 +65,7 @@ def train(
             too, as `law="paper"` needs. The paper's recipe always does so.
         window: The length in s of the windows over which the momentum balance is averaged.
         validation: The share of the conditions held out; 0.2 by default, 0 in the paper's recipe.
-        iterations: Of the main stage; 900 by default, 4,000 in the paper's recipe.
+        iterations: Of the main stage; 400 by default, 4,000 in the paper's recipe.
         body: A body with M(q), V(q) and g(q), in place of the vehicle's.
         seed: The same seed gives the same network.
         device: A torch device.
@@ -143,7 +143,7 @@ class _Run:
             self._silence_torques()
 
         before, state = self.stages[-1], deepcopy(problem.features.state_dict())
-        steps = max(iterations // 45, 1)
+        steps = max(iterations // 30, 1)
         with self._stage("ODE refinement") as advance:
             refine(problem, self.fitted, steps, advance)
         after = self.stages[-1]
@@ -163,22 +163,24 @@ class _Run:
         self._baselines()
         with self._stage("descent through the ODE") as advance:
             weights = descend_as_printed(self.problem, self.fitted, iterations, advance)
+            self.problem.noise = self.problem.as_noise(self.problem.error(self.fitted))
         return weights
 
     def _baselines(self) -> None:
         self._rollouts = rollout_loss(self.problem, self.scored)
         nominal = self._errors(self.problem.baseline(self.scored, slice(0)))
         self.stages.append({"name": "nominal model", **nominal, "rollout_error": 1.0})
-        self._builtin = self.problem.baseline(self.scored, slice(None))
-        self.stages.append({"name": "built-in columns", **self._errors(self._builtin)})
+        builtin = self._errors(self.problem.baseline(self.scored, slice(None)))
+        self.stages.append({"name": "built-in columns", **builtin})
 
     def _silence_torques(self) -> None:
         """Zero a multirotor's torque rows unless they clearly help: they feed its fastest loop."""
         problem = self.problem
         if problem.builtin and problem.vehicle.kind == "multirotor":
-            problem.features.output_scale[3:] *= (
-                problem.error(self.scored) < _TORQUE_GAIN**2 * self._builtin
-            )[3:]
+            scale = problem.features.output_scale[3:]
+            learned, error = scale.clone(), problem.error(self.scored)[3:]
+            scale.zero_()
+            scale += learned * (error < _TORQUE_GAIN**2 * problem.error(self.scored)[3:])
 
     @contextmanager
     def _stage(self, name: str, scored: bool = True) -> Iterator[Callable[[int, int], None]]:
