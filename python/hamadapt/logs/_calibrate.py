@@ -98,7 +98,10 @@ def _rounded(value: float) -> float:
 
 
 def _fit_times(logs: list[Log], vehicle: Vehicle, report: dict[str, Any], tell: Progress) -> Response | None:
-    """Fit at several time steps: where the model holds they agree, and their spread is part of the error."""
+    """Report the lag and the delay, and return each axis's gain.
+
+    The fit is made at several time steps. Where the model holds they agree; their spread adds to the error.
+    """
     # A rotor's own inertia, which the model lacks, dominates the fast part of a multirotor's yaw.
     axes = [2, 3, 4] if vehicle.kind == "multirotor" else np.flatnonzero(vehicle._free).tolist()
     fits = []
@@ -107,30 +110,30 @@ def _fit_times(logs: list[Log], vehicle: Vehicle, report: dict[str, Any], tell: 
         if data := record(logs, vehicle, step):
             fits.append(fit_response(data, vehicle, axes))
     if not fits:
-        report["undetermined"] |= dict.fromkeys(("lag", "delay"), "no log has a second of unbroken flight")
+        report["undetermined"]["lag and delay"] = "no log has a second of unbroken flight"
         return None
-    values = np.array([[fit.lag, fit.delay, *fit.gains] for fit in fits])
-    errors = np.median([[fit.lag_error, fit.delay_error, *fit.gain_errors] for fit in fits], axis=0)
-    value, error = np.median(values, axis=0), np.hypot(errors, np.ptp(values, axis=0) / 2)
-    response = Response(value[0], value[1], value[2:], error[0], error[1], error[2:])
-    seen = response.gains > 4 * response.gain_errors
+    values, errors = np.array(fits).transpose(1, 0, 2)
+    value, error = np.median(values, axis=0), np.hypot(np.median(errors, axis=0), np.ptp(values, axis=0) / 2)
+    seen = value[3:] > 4 * error[3:]
     report["response"] = {
-        AXES[a]: _rounded(g) if s else None for a, g, s in zip(axes, response.gains, seen, strict=True)
+        AXES[a]: _rounded(g) if s else None for a, g, s in zip(axes, value[3:], seen, strict=True)
     }
-    for name, found, spread, most in zip(("lag", "delay"), value, error, (MAX_LAG, MAX_DELAY), strict=False):
-        report["errors"][name] = _rounded(spread)
-        if not seen.any():
-            report["undetermined"][name] = (
-                "the motion shows no clear answer to the commands; fly faster turns"
-            )
-        elif spread > max(0.25 * found, 0.005) or found > 0.95 * most:
-            why = f"the fit gives {found * 1e3:.0f} ± {spread * 1e3:.0f} ms; fly quick, varied moves"
-            report["undetermined"][name] = why
-        else:
-            report[name] = round(float(found), 4)
-    if report["lag"] is None and report["delay"] is not None and response.lag < 0.03:
-        report["delay"], report["undetermined"]["delay"] = None, "it cannot be told from so short a lag"
-    return response
+    sure = (error[:3] < np.maximum(0.25 * value[:3], 0.005)) & (
+        value[:2] < [0.95 * MAX_LAG, 0.95 * MAX_DELAY]
+    ).all()
+    texts = [f"{found * 1e3:.0f} ± {spread * 1e3:.0f} ms" for found, spread in zip(value, error, strict=True)]
+    report["errors"] |= {"lag": _rounded(error[0]), "delay": _rounded(error[1])}
+    if seen.any() and sure[:2].all():
+        report |= {"lag": round(float(value[0]), 4), "delay": round(float(value[1]), 4)}
+        return Response(value[3:], error[3:])
+    if not seen.any():
+        why = "the motion shows no consistent answer to the commands"
+    elif sure[2]:
+        why = f"they add up to {texts[2]}, but cannot be told apart"
+    else:
+        why = f"the fit gives only {texts[0]} and {texts[1]}"
+    report["undetermined"]["lag and delay"] = f"{why}; record quick, varied moves with one set-up"
+    return Response(value[3:], error[3:])
 
 
 def _multirotor_curve(
@@ -138,8 +141,8 @@ def _multirotor_curve(
 ) -> None:
     kind, undetermined = flights[0].kind, report["undetermined"]
     curve = _thrust.plain_curve(kind, gain)
-    if kind == "pwm" and response and response.gain_errors[0] < 0.1 * response.gains[0]:
-        slope = float(np.clip(response.gains[0], 0.5, 1.5))  # relative to the square law's
+    if kind == "pwm" and response and response.errors[0] < 0.1 * response.values[0]:
+        slope = float(np.clip(response.values[0], 0.5, 1.5))  # relative to the square law's
         curve = _pwm_curve(flights, vehicle, 2 * slope)
         report["response"] = {axis: x and _rounded(x / slope) for axis, x in report["response"].items()}
     elif kind == "pwm":
@@ -174,16 +177,16 @@ def _pwm_curve(flights: list[Signals], vehicle: Vehicle, power: float) -> list[f
 
 
 def _rigid_body_curve(vehicle: Vehicle, key: str, response: Response | None, report: dict[str, Any]) -> None:
-    clear = response is not None and response.gain_errors < 0.05 * response.gains
+    clear = response is not None and response.errors < 0.05 * response.values
     if response is None or not np.any(clear):
         report["undetermined"]["thrust_gain"] = "the motion does not fix it to 5%; use quick and varied moves"
         return
-    gain = float(np.median(response.gains[clear]))
+    gain = float(np.median(response.values[clear]))
     stated = getattr(vehicle, f"_thrust_{key}")
     curve = np.vectorize(_rounded)(gain * np.asarray(1.0 if stated is None else stated)).tolist()
     report |= {"thrust_gain": curve if key != "pwm" else _rounded(gain), "thrust_curve": {key: curve}}
     report["errors"]["thrust_gain"] = _rounded(
-        report["thrust_gain"] * np.median(response.gain_errors[clear]) / gain
+        report["thrust_gain"] * np.median(response.errors[clear]) / gain
     )
     report["undetermined"]["mass and inertia"] = (
         "the gain is relative to them; the file's values are taken as right"

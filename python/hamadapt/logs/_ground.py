@@ -1,7 +1,8 @@
 """Find the time that a multirotor spends on the ground.
 
 Height alone cannot tell, since a flight may start in the air or pass below its origin. A vehicle
-rests where it keeps its height on too little thrust to hover; what is close to such a place is ground.
+rests where it keeps its height on too little thrust to hover, or where the log's own flag says so.
+What is close to such a place is ground.
 """
 
 import numpy as np
@@ -19,16 +20,13 @@ _RADIUS = 1.0  # m around it
 
 
 def on_ground(signals: Signals) -> Array:
-    if signals.airborne is not None:
-        return ~signals.airborne
     count = len(signals.time)
-    if not signals.kind or not count:
-        return np.zeros(count, dtype=bool)
-    thrust = np.abs(effort(signals))  # a wrong sign is for the checks to name
-    resting = _resting(signals, thrust <= 0)
-    if len(running := thrust[thrust > 0]):
-        flying = np.median(running[running >= 0.4 * np.quantile(running, 0.98)])
-        resting |= _resting(signals, thrust <= _WEAK * flying)
+    resting = np.zeros(count, dtype=bool) if signals.airborne is None else ~signals.airborne
+    if signals.airborne is None and signals.kind and count:
+        thrust = np.abs(effort(signals))  # a wrong sign is for the checks to name
+        running = thrust[thrust > 0]
+        flying = np.median(running[running >= 0.4 * np.quantile(running, 0.98)]) if len(running) else 0.0
+        resting = _resting(signals, thrust <= _WEAK * flying)
     ground = resting.copy()
     index = np.arange(count)
     previous = np.maximum.accumulate(np.where(resting, index, 0))

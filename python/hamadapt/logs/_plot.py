@@ -12,7 +12,7 @@ from ._signals import Signals
 
 IMAGE_SUFFIXES = (".png", ".svg", ".pdf")
 _MOST_POINTS = 20_000
-_COMMAND_LABELS = {"thrust": "command", "wrench": "force, torque", "rpm": "RPM", "pwm": "duty cycle"}
+_LABELS = {"thrust": "command", "rpm": "RPM", "pwm": "duty cycle"}
 
 
 def plot_log(whole: Signals, flying: Signals, path: PathLike) -> None:
@@ -26,33 +26,35 @@ def plot_log(whole: Signals, flying: Signals, path: PathLike) -> None:
     turned = _series.running_sum(_series.turns(whole.attitude))[rows]
     panels = [
         ("position, m", whole.position[rows], None),
-        ("velocity, m/s\n(dotted: from position)", whole.velocity[rows], whole.position[rows]),
-        ("body rate, rad/s\n(dotted: from attitude)", whole.rate[rows], turned),
+        ("velocity, m/s\n(grey: from position)", whole.velocity[rows], whole.position[rows]),
+        ("body rate, rad/s\n(grey: from attitude)", whole.rate[rows], turned),
     ]
-    if whole.kind:
-        panels.append((_COMMAND_LABELS[whole.kind], whole.command[rows], None))
+    labels = [list("xyz")] * 3
+    names = [name.replace("$", r"\$") for name in whole.specs["command"].columns] if whole.kind else []
+    parts = {"force, N": slice(-3), "torque, N m": slice(-3, None)}
+    for label, part in (
+        parts if whole.kind == "wrench" else {_LABELS.get(whole.kind, ""): slice(None)}
+    ).items():
+        if label:
+            panels.append((label, whole.command[rows, part], None))
+            labels.append(names[part])
     figure = Figure(figsize=(11, 2.2 * len(panels)), layout="constrained")
     axes = figure.subplots(len(panels), sharex=True)
     gaps = np.flatnonzero(np.diff(segment)) + 1
     broken = np.insert(time, gaps, np.nan)
     dropped = ~np.isin(whole.rows[rows], flying.rows)
-    for number, (axis, (label, values, integrated)) in enumerate(zip(axes, panels, strict=True)):
-        names = (
-            list("xyz")
-            if number < 3
-            else [name.replace("$", r"\$") for name in whole.specs["command"].columns]
-        )
+    for axis, (label, values, integrated), legend in zip(axes, panels, labels, strict=True):
         lines = axis.plot(broken, np.insert(values, gaps, np.nan, axis=0), linewidth=0.8)
         if integrated is not None and smooth:
-            slope = _series.derivative(time, integrated, segment, 0.03)
-            axis.plot(broken, np.insert(slope, gaps, np.nan, axis=0), "k:", linewidth=0.6)
+            slope = np.insert(_series.derivative(time, integrated, segment, 0.05), gaps, np.nan, axis=0)
+            axis.plot(broken, slope, color="0.2", linewidth=2.5, alpha=0.25, zorder=1)
+        if not dropped.all() and np.ptp(values) > 3 * (span := np.ptp(values[~dropped])) > 0:
+            axis.set_ylim(values[~dropped].min() - span / 2, values[~dropped].max() + span / 2)
         axis.fill_between(
-            time, 0, 1, where=dropped, color="0.88", transform=axis.get_xaxis_transform(), zorder=0
+            time, 0, 1, where=dropped, color="0.9", transform=axis.get_xaxis_transform(), zorder=0
         )
-        axis.legend(lines, names, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
+        axis.legend(lines, legend, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
         axis.set_ylabel(label)
-    if whole.kind == "pwm":
-        axes[-1].set_ylim(-0.05, 1.05)
     axes[-1].set_xlabel("time, s (shaded: left out)")
     axes[0].set_title(Path(whole.name).name, parse_math=False)
     with atomic_path(path) as temporary:

@@ -23,9 +23,18 @@ MAX_LAG, MAX_DELAY = 0.5, 0.1  # s
 _FASTEST_HZ = 300
 _SETTLE_S = 0.4
 _PIECE_S = 4.0
-_MOST_SAMPLES = 40_000
+_MOST_S = 120.0
 _ORDER = 10  # of the noise model
 _ROUNDS = 25
+_MOST_GAIN = 2.0
+_USUAL_TIMINGS = (
+    (0.0, 0.01),
+    (0.02, 0.0),
+    (0.05, 0.01),
+    (0.03, 0.03),
+    (0.1, 0.02),
+    (0.05, 0.06),
+)  # lag, delay
 _CLEAR = 0.1  # a fall in the logarithm of the residual's variance
 
 
@@ -50,16 +59,11 @@ class Record:
     piece: Array
 
 
-@dataclass
-class Response:
-    """Errors are standard errors, from the scatter between pieces of flight."""
+class Response(NamedTuple):
+    """Fitted values with their standard errors."""
 
-    lag: float
-    delay: float
-    gains: Array
-    lag_error: float
-    delay_error: float
-    gain_errors: Array
+    values: Array
+    errors: Array
 
 
 def _needed_impulse(time: Array, attitude: Array, motion: Array, vehicle: Vehicle) -> Array:
@@ -83,7 +87,7 @@ def record(logs: Sequence[Log], vehicle: Vehicle, step: float = 0.02) -> Record 
     ticks = max(1, round(step / tick))
     settle = max(_SETTLE_S, _ORDER * ticks * tick)
     spans = [(log, rows) for log in logs for rows in _pieces(log, 2.5 * settle)]
-    stride = math.ceil(len(spans) * _PIECE_S / tick / _MOST_SAMPLES) or 1
+    stride = math.ceil(len(spans) * _PIECE_S / _MOST_S) or 1
     parts = []
     for number, (log, rows) in enumerate(spans[::stride]):
         time, attitude = log.time[rows], log.quaternion_xyzw[rows]
@@ -150,8 +154,9 @@ def _columns(data: Record, axis: int, given: Array) -> Array:
 
 def _unit_minimum(moments: Array) -> Array:
     """The x with x[0] = 1 that makes x' moments x least."""
-    ridge = np.diag(1e-10 * np.diag(moments)[1:] + 1e-60)
-    return np.append(1.0, np.linalg.solve(moments[1:, 1:] + ridge, -moments[1:, 0]))
+    system = moments[1:, 1:].copy()
+    system.flat[:: len(system) + 1] += 1e-10 * system.diagonal() + 1e-60
+    return np.concatenate([[1.0], np.linalg.solve(system, -moments[1:, 0])])
 
 
 def _fit_axis(columns: Array, start: float) -> _AxisFit:
@@ -159,15 +164,19 @@ def _fit_axis(columns: Array, start: float) -> _AxisFit:
     flat = columns.reshape(len(columns), -1)
     moments = (flat.T @ flat / len(flat)).reshape(2 * columns.shape[1:])
     weights = np.append([1.0, -start], np.zeros(columns.shape[1] - 2))
+    variance = math.inf
     for _ in range(_ROUNDS):
         taps = _unit_minimum(np.einsum("a,aibj,b->ij", weights, moments, weights))
         filtered = np.einsum("i,aibj,j->ab", taps, moments, taps)
         weights = _unit_minimum(filtered)
-    variance = max(weights @ filtered @ weights, 1e-12 * moments[0, 0, 0, 0] + 1e-60)
+        before, variance = variance, max(weights @ filtered @ weights, 1e-12 * moments[0, 0, 0, 0] + 1e-60)
+        if variance > before * (1 - 1e-5):
+            break
     return _AxisFit(math.log(variance), weights, taps / math.sqrt(variance))
 
 
 def fit_response(data: Record, vehicle: Vehicle, axes: Sequence[int]) -> Response:
+    """The lag, the delay, their sum, and a gain for each axis."""
     from scipy.optimize import minimize
 
     asked = data.command @ vehicle.input_matrix[axes].T
@@ -176,13 +185,17 @@ def fit_response(data: Record, vehicle: Vehicle, axes: Sequence[int]) -> Respons
         return [_columns(data, *pair) for pair in zip(axes, _given(asked, data, *times).T, strict=True)]
 
     def cost(times: Array) -> float:
-        return sum(_fit_axis(part, 1.0).cost for part in columns(times))
+        fits = [_fit_axis(part, 1.0) for part in columns(times)]
+        # A very long lag with a very large gain mimics a short one. Weight fixes a multirotor's gain.
+        excess = [max(math.log(abs(fit.weights[1]) / _MOST_GAIN + 1e-9), 0.0) for fit in fits]
+        return sum(fit.cost for fit in fits) + sum(excess) * (vehicle.kind == "multirotor")
 
-    start = min((np.array([a, b]) for a in (0.005, 0.03, 0.08, 0.2) for b in (0.002, 0.015, 0.04)), key=cost)
+    grid = [(lag, delay) for lag in (0.002, 0.03, 0.08) for delay in (0.002, 0.01, 0.02, 0.04)]
+    start = min(np.array([*grid, (0.2, 0.01)]), key=cost)
     options = {
         "xatol": 1e-4,
         "fatol": 1.0,
-        "initial_simplex": start + np.array([[0, 0], [0.02, 0], [0, 0.01]]),
+        "initial_simplex": start + np.array([[0, 0], [0.01, 0], [0, 0.004]]),
     }
     # The sign is dropped rather than bounded, since a simplex collapses on a bound.
     found = minimize(lambda x: cost(_folded(x)), start, method="Nelder-Mead", options=options)
@@ -197,9 +210,26 @@ def fit_response(data: Record, vehicle: Vehicle, axes: Sequence[int]) -> Respons
     slopes = [(residuals(times + nudge) - left) / nudge.sum() for nudge in np.diag([2e-3, 1e-3])]
     for part, fit, only in zip(parts, fits, np.eye(len(axes)), strict=True):
         slopes.append(np.outer(part[:, 1] @ fit.taps, only))
-    spread = _standard_errors(np.stack(slopes, axis=2), left, data.piece[data.settled]).tolist()
-    gains = np.array([-fit.weights[1] for fit in fits])
-    return Response(float(times[0]), float(times[1]), gains, spread[0], spread[1], np.array(spread[2:]))
+    covariance = _covariance(np.stack(slopes, axis=2), left, data.piece[data.settled])
+    summary = np.insert(np.eye(len(slopes)), 2, np.arange(len(slopes)) < 2, axis=0)
+    values = summary @ np.concatenate([times, [-fit.weights[1] for fit in fits]])
+    variances = np.max([np.diag(summary @ estimate @ summary.T) for estimate in covariance], axis=0)
+    return Response(values, np.sqrt(np.abs(variances)))
+
+
+def _folded(times: Array) -> Array:
+    return np.minimum(np.abs(times), [MAX_LAG, MAX_DELAY])
+
+
+def _covariance(slopes: Array, left: Array, piece: Array) -> tuple[Array, Array]:
+    """Two estimates: from the scatter between pieces, and what white residuals would give."""
+    curvature = np.einsum("nap,naq->pq", slopes, slopes)
+    size = np.sqrt(np.diag(curvature)) + 1e-150
+    inverse = np.linalg.inv(curvature / np.outer(size, size) + 1e-12 * np.eye(len(size))) / np.outer(
+        size, size
+    )
+    pulls = np.add.reduceat(np.einsum("nap,na->np", slopes, left), np.unique(piece, return_index=True)[1])
+    return inverse @ pulls.T @ pulls @ inverse, inverse
 
 
 def wiring_fault(log: Log, vehicle: Vehicle, names: Sequence[str]) -> str:
@@ -210,48 +240,36 @@ def wiring_fault(log: Log, vehicle: Vehicle, names: Sequence[str]) -> str:
     data = record([log], vehicle) if vehicle.kind == "multirotor" else None
     if data is None or data.settled.sum() < 100:
         return ""
-    given = _given(data.command, data, vehicle.lag or 0.02, vehicle.delay if log.delay is None else log.delay)
+    # The vehicle's lag and delay may not be known yet, and a wrong one can look like a wrong sign.
+    timings = [(vehicle.lag, vehicle.delay if log.delay is None else log.delay), *_USUAL_TIMINGS]
+    given = [_given(data.command, data, *timing) for timing in timings]
+    unexplained = {
+        axis: _fit_axis(_columns(data, axis, np.zeros(len(data.needed))), 0.0).cost for axis in (3, 4)
+    }
 
     @cache
-    def evidence(axis: int, row: tuple[float, ...]) -> float:
+    def evidence(axis: int, shares: tuple[float, ...], timing: int) -> float:
         """How much of an axis's motion these shares of the commands explain; negative if in reverse."""
-        fit = _fit_axis(_columns(data, axis, given @ row), 1.0)
-        gain, blind = -fit.weights[1], unexplained(axis)
-        return math.copysign(max(blind - fit.cost, 0.0), gain) if 0.2 < abs(gain) < 5 else 0.0
+        fit = _fit_axis(_columns(data, axis, given[timing] @ shares), 1.0)
+        gain = -fit.weights[1]
+        return math.copysign(max(unexplained[axis] - fit.cost, 0.0), gain) if 0.3 < abs(gain) < 3 else 0.0
 
-    @cache
-    def unexplained(axis: int) -> float:
-        return _fit_axis(_columns(data, axis, np.zeros(len(given))), 0.0).cost
-
-    def score(order: Sequence[int]) -> list[float]:
+    def scores(order: Sequence[int]) -> Iterator[list[float]]:
         shares = vehicle.input_matrix[:, np.argsort(order)]
-        return [evidence(axis, tuple(shares[axis])) for axis in (3, 4)]
+        return ([evidence(axis, tuple(shares[axis]), i) for axis in (3, 4)] for i in range(len(timings)))
 
-    own = score(range(vehicle.actuators))
-    clear = max(_CLEAR, 40 / data.settled.sum())
-    if min(own) > clear:
+    clear, stated = max(_CLEAR, 40 / data.settled.sum()), range(vehicle.actuators)
+    if any(min(score) > clear for score in scores(stated)):
         return ""
+    own = np.array(list(scores(stated)))
     if len(names) == 4:
-        best = max(permutations(range(4)), key=lambda order: sum(score(order)))
-        if min(score(best)) > clear and min(own) < min(score(best)) / 4:
-            order = ", ".join(names[i] for i in best)
-            return f"the commands do not match the rotors; likely cause: the rotor order is {order}"
-    if min(own) < -2 * clear:
-        axis = ("roll", "pitch")[int(np.argmin(own))]
-        return f"the commands {axis} the vehicle the wrong way; check their order and sign, and the rotors"
+        best, order = max((min(score), order) for order in permutations(range(4)) for score in scores(order))
+        if best > clear and own.max(axis=0).min() < best / 4:
+            right = ", ".join(names[i] for i in order)
+            return f"the commands do not match the rotors; likely cause: the rotor order is {right}"
+    for axis, column in zip(("roll", "pitch"), own.T, strict=True):
+        if column.min() < -2 * clear and column.max() < clear / 2:
+            return (
+                f"the commands {axis} the vehicle the wrong way; check their order and sign, and the rotors"
+            )
     return ""
-
-
-def _folded(times: Array) -> Array:
-    return np.minimum(np.abs(times), [MAX_LAG, MAX_DELAY])
-
-
-def _standard_errors(slopes: Array, left: Array, piece: Array) -> Array:
-    """The sandwich estimate over pieces, and never less than what white residuals would give."""
-    curvature = np.einsum("nap,naq->pq", slopes, slopes)
-    size = np.sqrt(np.diag(curvature)) + 1e-150
-    inverse = np.linalg.inv(curvature / np.outer(size, size) + 1e-12 * np.eye(len(size))) / np.outer(
-        size, size
-    )
-    pulls = np.add.reduceat(np.einsum("nap,na->np", slopes, left), np.unique(piece, return_index=True)[1])
-    return np.asarray(np.sqrt(np.maximum(((pulls @ inverse) ** 2).sum(axis=0), np.diag(inverse))))
