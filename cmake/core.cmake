@@ -11,9 +11,9 @@ if(HAMADAPT_PYTHON)
             "from importlib.metadata import distribution as d; print(d('cmeel-eigen').locate_file('cmeel.prefix/include/eigen3').as_posix())"
     OUTPUT_VARIABLE HAMADAPT_EIGEN_DIR OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
   target_include_directories(hamadapt_core SYSTEM INTERFACE $<BUILD_INTERFACE:${HAMADAPT_EIGEN_DIR}>)
-  install(DIRECTORY cpp/include/hamadapt DESTINATION hamadapt/include)
-  install(DIRECTORY ${HAMADAPT_EIGEN_DIR}/Eigen DESTINATION hamadapt/include)
 else()
   find_package(Eigen3 REQUIRED NO_MODULE)
   target_link_libraries(hamadapt_core INTERFACE Eigen3::Eigen)
 endif()
+
+include(${CMAKE_CURRENT_LIST_DIR}/install.cmake)
