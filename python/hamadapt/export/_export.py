@@ -1,0 +1,81 @@
+"""Put an export together."""
+
+from pathlib import Path
+from typing import Any
+
+from .._config import resolve
+from .._errors import HamadaptError, suggest
+from .._gains import GainsLike
+from .._model import Model, as_model
+from .._paths import FIRMWARE, get_include
+from .._types import PathLike
+from .._vehicle import Vehicle
+from . import _crazyflie
+from ._constants import constants_header, sizes_header
+from ._folder import write_folder
+from ._recording import record
+
+_TARGETS = ("generic", "crazyflie")
+_SOURCES = ("CMakeLists.txt", "hamadapt_controller.cpp", "hamadapt_controller.h")
+
+
+def _read_tree(folder: Path, prefix: str) -> dict[str, bytes]:
+    files = {}
+    for path in sorted(folder.iterdir()):
+        if path.is_dir():
+            files |= _read_tree(path, f"{prefix}{path.name}/")
+        else:
+            files[prefix + path.name] = path.read_bytes()
+    return files
+
+
+def export(
+    model: Model | PathLike | None = None,
+    *,
+    out: PathLike,
+    vehicle: Vehicle | PathLike | None = None,
+    dt: float = 0.002,
+    delay: float | None = None,
+    law: str | None = None,
+    gains: GainsLike | None = None,
+    target: str = "generic",
+) -> dict[str, Any]:
+    """Write a controller as a folder that builds alone. See docs/embedding.md.
+
+    Args:
+        model: A Model, a shipped model's name or a path. Without one, the controller is an observer.
+        out: The folder. An earlier export in it is replaced; other files stay.
+        vehicle: By default, the one that the model was trained for.
+        dt, delay, law, gains: As for Controller.
+        target: "crazyflie" adds an out-of-tree controller for Bitcraze's firmware.
+
+    Returns:
+        What was exported: "out", "target", "vehicle", "law", "actuators", "features", "dt", "delay" and
+        "lag", and "warnings", a list of texts to read before flying.
+    """
+    if target not in _TARGETS:
+        raise HamadaptError(f"unknown target {target!r}; {suggest(str(target), _TARGETS)}")
+    model = None if model is None else as_model(model)
+    if vehicle is None:
+        if model is None:
+            raise HamadaptError("give a model to export, or a vehicle alone for an observer")
+        vehicle = model.vehicle
+    settings = resolve(vehicle, model, dt, law, gains, delay)
+    warnings = _crazyflie.check(settings) if target == "crazyflie" else []
+    sources = _SOURCES + (_crazyflie.SOURCES if target == "crazyflie" else ())
+    files = {name: (FIRMWARE / name).read_bytes() for name in sources}
+    files["hamadapt_sizes.h"] = sizes_header(settings).encode()
+    files["hamadapt_constants.hpp"] = constants_header(settings, record(settings)).encode()
+    write_folder(Path(out), files | _read_tree(Path(get_include()), "include/"))
+    return {
+        "out": str(out),
+        "target": target,
+        "vehicle": settings.vehicle.name,
+        "law": settings.law,
+        "actuators": settings.vehicle.actuators,
+        "features": 0 if settings.model is None else settings.model.features,
+        "dt": settings.dt,
+        "delay": settings.delay,
+        "lag": settings.vehicle.lag,
+        "warnings": warnings,
+    }
