@@ -64,5 +64,6 @@ std::unique_ptr<Network<S>> to_network(const py::dict& tensors);
 void bind_config(py::module_& module);
 void bind_controllers(py::module_& module);
 void bind_simulation(py::module_& module);
+void bind_timing(py::module_& module);
 
 }  // namespace hamadapt_host

@@ -64,13 +64,12 @@ Doubles features(const py::dict& tensors, const Doubles& signals) {
   if (signals.ndim() != 2 || signals.shape(1) != kSignals) {
     throw ConfigError("signals must have shape (n, 17)");
   }
-  using Signal = hamadapt::Vector<double, kSignals>;
+  const std::array<double, kSignals> still{};
   const auto network = to_network<double>(tensors);
   Doubles result({signals.shape(0), py::ssize_t{6}, py::ssize_t{network->features}});
   hamadapt::detail::NetworkPass<double, kMaxFeatures> pass{};
   for (py::ssize_t row = 0; row < signals.shape(0); ++row) {
-    hamadapt::detail::evaluate<double, kMaxFeatures, double>(*network, Signal(signals.data(row)),
-                                                             Signal::Zero(), pass);
+    hamadapt::detail::evaluate(*network, signals.data(row), still.data(), pass);
     for (py::ssize_t axis = 0; axis < 6; ++axis) {
       std::copy_n(pass.output + axis * kMaxFeatures, network->features, result.mutable_data(row, axis));
     }
@@ -97,13 +96,17 @@ Doubles acceleration(const py::dict& source, const Doubles& position, const Doub
   }
   const hamadapt::Pose<double> pose{to_vector<3>(position),
                                     hamadapt::rotation_from_xyzw(to_vector<4>(quaternion_xyzw))};
-  const hamadapt::Vector6<double> wrench =
-      body.at(pose).input * to_vector<kMaxActuators>(output, vehicle.actuators) + to_vector<6>(disturbance);
+  namespace detail = hamadapt::detail;
+  const auto& input = body.at(detail::Place<double>::origin()).input;
+  const auto wrench = to_eigen(
+      detail::combine(input, to_vector<kMaxActuators>(output, vehicle.actuators).data(), kMaxActuators) +
+      detail::v6(to_vector<6>(disturbance).data()));
   return Doubles(6, hamadapt::acceleration(body, pose, to_vector<6>(twist), wrench).data());
 }
 
 Doubles so3_log(const Doubles& rotation) {
-  const hamadapt::Matrix3<double> matrix = to_vector<9>(rotation).reshaped(3, 3).transpose();
+  const hamadapt::Matrix3<double> matrix =
+      to_eigen(transposed(hamadapt::detail::m3(hamadapt::Matrix3<double>(to_vector<9>(rotation).data()))));
   return Doubles(3, hamadapt::so3_log(matrix).data());
 }
 

@@ -14,4 +14,5 @@ PYBIND11_MODULE(_core, module) {
   host::bind_config(module);
   host::bind_controllers(module);
   host::bind_simulation(module);
+  host::bind_timing(module);
 }

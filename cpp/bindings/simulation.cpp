@@ -1,4 +1,5 @@
 // Trajectories, the built-in plant and the flight loop.
+#include <cstring>
 #include <optional>
 
 #include "bindings/common.hpp"
@@ -17,8 +18,7 @@ Doubles sample(const Trajectory& trajectory, const Doubles& times) {
   const py::gil_scoped_release release;
   for (py::ssize_t i = 0; i < count; ++i, row += kReferenceSize) {
     const hamadapt::Reference<double> r = trajectory(time[i]);
-    Eigen::Map<hamadapt::Vector<double, kReferenceSize>>(row) << r.position, r.velocity, r.acceleration,
-        r.jerk, r.snap, r.yaw, r.yaw_rate, r.quaternion_xyzw, r.rate_body, r.angular_acceleration_body;
+    std::memcpy(row, static_cast<const void*>(&r), sizeof r);
   }
   return rows;
 }
@@ -44,22 +44,20 @@ Doubles sample_waypoints(const Doubles& arrivals, const Doubles& points, bool sm
 
 Plant make_plant(const py::dict& source) {
   const Vehicle vehicle = to_vehicle(source["vehicle"]);
-  Disturbances d{};
-  d.efficiency.setOnes();
-  read(source, "force_world", d.force_world.data(), 3);
-  read(source, "torque_body", d.torque_body.data(), 3);
-  read(source, "linear_drag", d.linear_drag.data(), 6);
-  read(source, "quadratic_drag", d.quadratic_drag.data(), 6);
-  read(source, "friction", d.friction.data(), 6);
-  read(source, "efficiency", d.efficiency.data(), vehicle.actuators);
-  read(source, "fault_time", &d.fault_time, 1);
-  read(source, "payload_time", &d.payload_time, 1);
-  read(source, "ground_height", &d.ground_height, 1);
-  Plant plant(vehicle, to_vehicle(source["loaded"]), d);
-  Command output = Command::Zero();
-  read(source, "output", output.data(), vehicle.actuators);
-  plant.start(output);
-  return plant;
+  const auto numbers = [&](const char* key, py::ssize_t count) {
+    Command values{};
+    read(source, key, values.data(), count);
+    return values;
+  };
+  using hamadapt::detail::v3;
+  using hamadapt::detail::v6;
+  const Disturbances disturbances{
+      v3(numbers("force_world", 3).data()), v3(numbers("torque_body", 3).data()),
+      v6(numbers("linear_drag", 6).data()), v6(numbers("quadratic_drag", 6).data()),
+      v6(numbers("friction", 6).data()),    numbers("efficiency", vehicle.actuators),
+      numbers("fault_time", 1)[0],          numbers("payload_time", 1)[0],
+      numbers("ground_height", 1)[0]};
+  return {vehicle, to_vehicle(source["loaded"]), disturbances, numbers("output", vehicle.actuators)};
 }
 
 /// The data of `arrays[key]`, which is used in place.
@@ -97,9 +95,10 @@ py::ssize_t run_flight(const py::dict& arrays, const py::object& pilot, const py
                       rows_of(arrays, "state", steps * kStateSize),
                       rows_of(arrays, "measured", steps * kStateSize)};
   double* commands = rows_of(arrays, "command", steps * actuators);
-  Pilot control = [&](py::ssize_t k, const StateVector& /*measured*/, Command& command) {
-    copy_result(pilot(k), "the controller's command", command.data(), actuators);
-    std::copy_n(command.data(), actuators, commands + k * actuators);
+  Pilot control = [&](py::ssize_t k) {
+    double* command = commands + k * actuators;
+    copy_result(pilot(k), "the controller's command", command, actuators);
+    return std::all_of(command, command + actuators, [](double value) { return std::isfinite(value); });
   };
   std::optional<Claim> claim;
   if (py::isinstance<Controllers>(pilot)) {
@@ -110,30 +109,30 @@ py::ssize_t run_flight(const py::dict& arrays, const py::object& pilot, const py
     claim.emplace(controller);
     control = [&, engine = controller.engine.get(), period = controller.period,
                status = rows_of<hamadapt::Status>(arrays, "status", steps),
-               estimate = rows_of(arrays, "estimate", steps * 6)](py::ssize_t k, const StateVector& measured,
-                                                                  Command& command) {
-      const double* x = measured.data();
+               estimate = rows_of(arrays, "estimate", steps * 6)](py::ssize_t k) {
+      const double* x = flight.measured + k * kStateSize;
       const double dt = k > 0 ? flight.time[k] - flight.time[k - 1] : period;
-      status[k] =
-          engine->step({x, x + 3, x + 7, x + 10, flight.reference + k * kReferenceSize}, dt, command.data());
+      status[k] = engine->step({x, x + 3, x + 7, x + 10, flight.reference + k * kReferenceSize}, dt,
+                               commands + k * actuators);
       std::copy_n(engine->report(0).disturbance.data(), 6, estimate + k * 6);
-      std::copy_n(command.data(), actuators, commands + k * actuators);
+      return true;
     };
   }
-  World advance = [&](py::ssize_t k, const Command& /*command*/, StateVector& state) {
+  World advance = [&](py::ssize_t k, BodyState& state) {
     const py::tuple result = world(k);
-    copy_result(result[0], "the simulator's state", state.data(), kStateSize);
-    return result[1].cast<bool>();
+    std::array<double, kStateSize> values{};
+    copy_result(result[0], "the simulator's state", values.data(), kStateSize);
+    state = BodyState::load(values.data());
+    return !result[1].cast<bool>();
   };
   const bool built_in = py::isinstance<py::dict>(world);
   if (built_in) {
     advance = [&, plant = make_plant(world), wind = rows_of(arrays, "wind", steps * 3),
-               truth = rows_of(arrays, "disturbance", steps * 6)](py::ssize_t k, const Command& command,
-                                                                  StateVector& state) mutable {
-      const bool crashed = plant.step(flight.time[k], flight.time[k + 1] - flight.time[k], command,
-                                      Vector3(wind + k * 3), state);
-      std::copy_n(plant.disturbance().data(), 6, truth + k * 6);
-      return crashed;
+               truth = rows_of(arrays, "disturbance", steps * 6)](py::ssize_t k, BodyState& state) mutable {
+      const bool crashed = plant.step(flight.time[k], flight.time[k + 1] - flight.time[k],
+                                      commands + k * actuators, hamadapt::detail::v3(wind + k * 3), state);
+      store(plant.disturbance(), truth + k * 6);
+      return !crashed;
     };
   }
   std::optional<py::gil_scoped_release> release;

@@ -89,6 +89,7 @@ class EngineImpl final : public host::Engine {
                 double* commands) noexcept override {
     host::Inputs row = inputs;
     for (auto& memory : memories_) {
+      prefetch(&memory + 1);
       step_one(memory, row, dt, commands);
       row = {row.position + 3, row.quaternion_xyzw + 4, row.velocity_world + 3, row.rate_body + 3,
              row.reference + reference_stride};
@@ -104,19 +105,19 @@ class EngineImpl final : public host::Engine {
   [[nodiscard]] host::Report report(std::size_t index) const noexcept override {
     const Memory& memory = memories_[index];
     host::Report report{memory.status, memory.adapting, {}, {}};
-    std::copy_n(memory.wrench.data(), 6, report.wrench.data());
-    std::copy_n(memory.disturbance.data(), 6, report.disturbance.data());
+    store(pipeline_.wrench(memory), report.wrench.data());
+    store(memory.adaptation.disturbance, report.disturbance.data());
     return report;
   }
 
   void weights(std::size_t index, double* weights) const noexcept override {
-    unpad(memories_[index].estimate.weights.data(), weights);
+    unpad(memories_[index].adaptation.estimate.weights, weights);
   }
 
   void covariance(std::size_t index, double* covariance) const noexcept override {
     for (int k = 0; k < 6 + A + features_; ++k) {
       if (k < 6 + actuators_ || k >= 6 + A) {
-        covariance = unpad(&memories_[index].estimate.covariance(0, k), covariance);
+        covariance = unpad(memories_[index].adaptation.estimate.covariance[k], covariance);
       }
     }
   }
@@ -130,34 +131,31 @@ class EngineImpl final : public host::Engine {
   using Steps = Pipeline<double, A, L, host::kHistory, RigidBody<double, A>>;
   using Memory = typename Steps::Memory;
 
-  /// Only the quadrotor's size is worth the time that inlining everything takes to compile.
-  Status step_one(Memory& memory, const host::Inputs& in, double dt, double* command) const noexcept {
-    if constexpr (A <= 4) {
-      return inlined_step(memory, in, dt, command);
-    } else {
-      return plain_step(memory, in, dt, command);
-    }
-  }
-
-  HAMADAPT_FLATTEN Status inlined_step(Memory& memory, const host::Inputs& in, double dt,
-                                       double* command) const noexcept {
-    return plain_step(memory, in, dt, command);
-  }
-
-  Status plain_step(Memory& memory, const host::Inputs& in, double dt, double* command) const noexcept {
-    using Map3 = Eigen::Map<const Vector3<double>>;
-    using Map4 = Eigen::Map<const Vector4<double>>;
-    const State<double> state{Map3(in.position), Map4(in.quaternion_xyzw), Map3(in.velocity_world),
-                              Map3(in.rate_body)};
-    const double* r = in.reference;
-    const Reference<double> reference{Map3(r), Map3(r + 3), Map3(r + 6),  Map3(r + 9),  Map3(r + 12),
-                                      r[15],   r[16],       Map4(r + 17), Map3(r + 21), Map3(r + 24)};
+  HAMADAPT_FLATTEN Status step_one(Memory& memory, const host::Inputs& in, double dt,
+                                   double* command) const noexcept {
+    static_assert(sizeof(Reference<double>) == host::kReferenceSize * sizeof(double));
+    State<double> state;
+    std::memcpy(state.position.data(), in.position, sizeof state.position);
+    std::memcpy(state.quaternion_xyzw.data(), in.quaternion_xyzw, sizeof state.quaternion_xyzw);
+    std::memcpy(state.velocity_world.data(), in.velocity_world, sizeof state.velocity_world);
+    std::memcpy(state.rate_body.data(), in.rate_body, sizeof state.rate_body);
+    Reference<double> reference;
+    std::memcpy(static_cast<void*>(&reference), in.reference, sizeof reference);
     typename Steps::Workspace workspace;  // NOLINT(*-member-init): written before it is read
     const Status status = pipeline_.step(memory, workspace, state, reference, dt);
     for (int j = 0; j < A && j < actuators_; ++j) {
       command[j] = memory.actuators.command[j];
     }
     return status;
+  }
+
+  /// A large batch does not fit the cache, so fetch each controller while the one before it runs.
+  static void prefetch([[maybe_unused]] const Memory* memory) {
+#ifdef __GNUC__
+    for (std::size_t offset = 0; offset < offsetof(Memory, actuators) + 256; offset += 64) {
+      __builtin_prefetch(reinterpret_cast<const char*>(memory) + offset, 1, 2);
+    }
+#endif
   }
 
   double* unpad(const double* padded, double* to) const {

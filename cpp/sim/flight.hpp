@@ -2,7 +2,6 @@
 // the same noise and delay.
 #pragma once
 
-#include <algorithm>
 #include <functional>
 
 #include "sim/plant.hpp"
@@ -21,52 +20,45 @@ struct Flight {
   double* measured;
 };
 
-/// Computes the command of a step from the measured state.
-using Pilot = std::function<void(std::ptrdiff_t step, const StateVector& measured, Command& command)>;
-/// Moves the state to the next step. True for a crash.
-using World = std::function<bool(std::ptrdiff_t step, const Command& command, StateVector& state)>;
+/// Computes the command of a step from its measured state. False if that is not finite.
+using Pilot = std::function<bool(std::ptrdiff_t step)>;
+/// Moves the state on under that command. False for a crash.
+using World = std::function<bool(std::ptrdiff_t step, BodyState& state)>;
 
 /// The true state `delay` before a step, between the rows around it. `row` follows along.
-inline StateVector delayed_state(const Flight& flight, std::ptrdiff_t step, std::ptrdiff_t& row) {
+inline BodyState delayed_state(const Flight& flight, std::ptrdiff_t step, std::ptrdiff_t& row) {
   const double when = flight.time[step] - flight.delay;
   while (row < step && flight.time[row + 1] <= when) {
     ++row;
   }
-  const StateVector before(flight.state + row * kStateSize);
-  if (row == step) {
+  BodyState before = BodyState::load(flight.state + row * kStateSize);
+  if (when <= flight.time[row]) {  // On a row; or before the start, when the body coasted.
+    before.position = before.position + before.velocity * (when - flight.time[row]);
     return before;
   }
-  if (when < flight.time[0]) {  // Before the start, the body coasted.
-    StateVector state = before;
-    state.head<3>() += (when - flight.time[0]) * before.segment<3>(7);
-    return state;
-  }
-  StateVector after(flight.state + (row + 1) * kStateSize);
-  if (after.segment<4>(3).dot(before.segment<4>(3)) < 0) {
-    after.segment<4>(3) *= -1;
-  }
-  return before + (after - before) * ((when - flight.time[row]) / (flight.time[row + 1] - flight.time[row]));
+  BodyState after = BodyState::load(flight.state + (row + 1) * kStateSize);
+  after.scale_attitude(dot(after.attitude, before.attitude) < 0 ? -1 : 1);
+  return before.plus(after.plus(before, -1),
+                     (when - flight.time[row]) / (flight.time[row + 1] - flight.time[row]));
 }
 
 /// Returns the number of steps flown: fewer than all if the vehicle crashed or strayed.
 inline std::ptrdiff_t fly(const Flight& flight, const Pilot& pilot, const World& world) {
-  StateVector state(flight.state);
-  Command command = Command::Zero();
+  using hamadapt::detail::v3;
+  BodyState state = BodyState::load(flight.state);
   std::ptrdiff_t row = 0;
   for (std::ptrdiff_t step = 0; step < flight.steps; ++step) {
-    std::copy_n(state.data(), kStateSize, flight.state + step * kStateSize);
-    const hamadapt::Vector<double, 12> error(flight.sensor_error + step * 12);
-    StateVector measured = delayed_state(flight, step, row);
-    measured.head<3>() += error.head<3>();
-    measured.segment<4>(3) =
-        hamadapt::detail::turn<double>(measured.segment<4>(3), error.segment<3>(3)).normalized();
-    measured.tail<6>() += error.tail<6>();
-    std::copy_n(measured.data(), kStateSize, flight.measured + step * kStateSize);
+    state.save(flight.state + step * kStateSize);
+    const double* error = flight.sensor_error + step * 12;
+    BodyState measured =
+        delayed_state(flight, step, row).plus({v3(error), {}, v3(error + 6), v3(error + 9)}, 1);
+    measured.attitude = turn(measured.attitude, v3(error + 3));
+    measured.normalize();
+    measured.save(flight.measured + step * kStateSize);
 
-    pilot(step, measured, command);
-    const double distance = (state.head<3>() - Vector3(flight.reference + step * kReferenceSize)).norm();
-    if (distance > flight.lost_distance || !command.allFinite() || world(step, command, state) ||
-        !state.allFinite()) {
+    const double distance = std::sqrt(squared(state.position - v3(flight.reference + step * kReferenceSize)));
+    if (!pilot(step) || distance > flight.lost_distance || !world(step, state) ||
+        !std::isfinite(squared(state.position) + squared(state.velocity) + squared(state.rate))) {
       return step + 1;
     }
   }

@@ -5,6 +5,7 @@ from ._controller import Controller, ControllerBatch
 from ._errors import HamadaptError
 from ._gains import Gains
 from ._model import Model, load_model
+from ._paths import get_cmake_dir, get_include
 from ._reference import Reference, ReferenceBatch
 from ._status import Status
 from ._vehicle import Vehicle, load_vehicle
@@ -22,6 +23,8 @@ __all__ = [
     "Vehicle",
     "__version__",
     "default_gains",
+    "get_cmake_dir",
+    "get_include",
     "load_model",
     "load_vehicle",
 ]

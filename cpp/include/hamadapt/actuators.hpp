@@ -2,52 +2,62 @@
 // output up with a delayed state.
 #pragma once
 
-#include <algorithm>
-
-#include "hamadapt/types.hpp"
+#include "hamadapt/algebra.hpp"
 
 namespace hamadapt::detail {
 
 template <typename S, int A, int History>
 struct Actuators {
-  Vector<S, A> command;  // the last one issued
-  Vector<S, A> output;   // now
+  using Values = PerActuator<S, A>;
+
+  struct Period {
+    Values mean_output;
+    S duration;
+  };
+
+  Values command;  // the last one issued
+  Values output;   // now
   int newest;
-  Vector<S, A> mean_output[History];  // over each past period
-  S duration[History];
+  Period past[History];
 
   /// As if `steady` had always been commanded.
-  void settle(const Vector<S, A>& steady, S period) {
+  void settle(const Values& steady, S period) {
     command = output = steady;
     newest = 0;
-    std::fill_n(mean_output, History, steady);
-    std::fill_n(duration, History, period);
-  }
-
-  void advance(S dt, S lag) {
-    newest = newest + 1 < History ? newest + 1 : 0;
-    duration[newest] = dt;
-    if (lag > 0) {
-      const S time_constants = std::min(dt / lag, S(1000));
-      const Vector<S, A> behind = (output - command) * mean_decay(time_constants);
-      mean_output[newest] = command + behind;
-      output -= behind * time_constants;
-    } else {
-      mean_output[newest] = output = command;
+    for (Period& each : past) {
+      each = {steady, period};
     }
   }
 
-  /// The integral of the output from `from` to `to` seconds ago. The oldest entry stands for all
-  /// earlier time.
-  [[nodiscard]] Vector<S, A> impulse(S from, S to) const {
-    Vector<S, A> sum = Vector<S, A>::Zero();
+  /// Only the first `depth` entries of the history are used, so that a short delay touches little memory.
+  void advance(S dt, S lag, int depth) {
+    newest = newest + 1 < depth ? newest + 1 : 0;
+    const S time_constants = lag > 0 ? smaller(dt / lag, S(1000)) : S(0);
+    const S mean = lag > 0 ? mean_decay(time_constants) : S(0);
+    const S left = lag > 0 ? 1 - mean * time_constants : S(0);
+    Period& period = past[newest];
+    period.duration = dt;
+    for (int j = 0; j < A; ++j) {
+      const S behind = output[j] - command[j];
+      period.mean_output[j] = command[j] + behind * mean;
+      output[j] = command[j] + behind * left;
+    }
+  }
+
+  /// The mean output from `from` to `to` seconds ago. The oldest entry stands for all earlier time.
+  [[nodiscard]] Values mean(S from, S to, int depth) const {
+    const S per_span = 1 / (from - to);
+    Values sum{};
     S age = 0;
     int index = newest;
-    for (int left = History; left > 0 && age < from; --left) {
-      const S older = left > 1 ? age + duration[index] : from;
-      sum += mean_output[index] * std::max(S(0), std::min(older, from) - std::max(age, to));
+    for (int left = depth; left > 0 && age < from; --left) {
+      const S older = left > 1 ? age + past[index].duration : from;
+      const S share = larger(smaller(older, from) - larger(age, to), S(0)) * per_span;
+      for (int j = 0; j < A; ++j) {
+        sum[j] += past[index].mean_output[j] * share;
+      }
       age = older;
-      index = index > 0 ? index - 1 : History - 1;
+      index = index > 0 ? index - 1 : depth - 1;
     }
     return sum;
   }

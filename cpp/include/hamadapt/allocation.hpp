@@ -1,32 +1,26 @@
 // From a wrench to actuator outputs within their limits.
 #pragma once
 
-#include <algorithm>
-
-#include "hamadapt/types.hpp"
+#include "hamadapt/algebra.hpp"
 
 namespace hamadapt::detail {
 
 template <typename S, int A>
 struct Limits {
-  Vector<S, A> low;
-  Vector<S, A> high;
+  PerActuator<S, A> low;
+  PerActuator<S, A> high;
   int count;
-
-  [[nodiscard]] bool hold(const Vector<S, A>& output) const {
-    return (output - low).cwiseMin(high - output).minCoeff() >= 0;
-  }
 };
 
 /// The largest share, up to 1, of `extra` on top of `base` for which some collective thrust keeps
 /// every rotor within its limits. All are in units of collective thrust.
 template <typename S, int A>
-S feasible_share(const Vector<S, A>& base, const Vector<S, A>& extra, const Limits<S, A>& limits) {
+S feasible_share(const PerActuator<S, A>& base, const PerActuator<S, A>& extra, const Limits<S, A>& limits) {
   S share = 1;
   for (int i = 0; i < limits.count; ++i) {
     for (int j = 0; j < limits.count; ++j) {
       const S spread = extra[i] - extra[j];
-      const S room = std::max(S(0), limits.high[i] - limits.low[j] - (base[i] - base[j]));
+      const S room = larger(limits.high[i] - limits.low[j] - (base[i] - base[j]), S(0));
       if (spread * share > room) {
         share = room / spread;
       }
@@ -35,56 +29,55 @@ S feasible_share(const Vector<S, A>& base, const Vector<S, A>& extra, const Limi
   return share;
 }
 
-/// Roll and pitch come first, keeping their ratio. Yaw gets what fits at the thrust asked for, or else
-/// up to 15% of a rotor's range at the cost of thrust. Thrust gives way last. True if saturated.
+/// The collective thrust nearest to `thrust` at which the rotors can also give `torques`.
 template <typename S, int A>
-bool allocate_multirotor(const Matrix<S, A, 6>& inverse_input, const Vector6<S>& wrench,
-                         const Limits<S, A>& limits, Vector<S, A>& output) {
-  Vector<S, A> tilt = inverse_input.col(3) * wrench[3] + inverse_input.col(4) * wrench[4];
-  Vector<S, A> yaw = inverse_input.col(5) * wrench[5];
-  output = inverse_input.col(2) * wrench[2] + tilt + yaw;
-  if (limits.hold(output)) {
-    return false;
-  }
-  Limits<S, A> scaled = limits;
+S nearest_thrust(S thrust, const PerActuator<S, A>& torques, const Limits<S, A>& limits) {
   for (int i = 0; i < limits.count; ++i) {
-    const S per_share = 1 / inverse_input(i, 2);
-    tilt[i] *= per_share;
-    yaw[i] *= per_share;
-    scaled.low[i] *= per_share;
-    scaled.high[i] *= per_share;
+    thrust = clamp(thrust, limits.low[i] - torques[i], limits.high[i] - torques[i]);
   }
-  const auto nearest_thrust = [&](const Vector<S, A>& torques) {
-    S thrust = wrench[2];
-    for (int i = 0; i < limits.count; ++i) {
-      thrust = clamp(thrust, scaled.low[i] - torques[i], scaled.high[i] - torques[i]);
-    }
-    return thrust;
-  };
-  tilt *= feasible_share<S, A>(Vector<S, A>::Zero(), tilt, scaled);
-  const S thrust = nearest_thrust(tilt);
-  S yaw_share = feasible_share(tilt, yaw, scaled);
+  return thrust;
+}
+
+/// For a wrench beyond the limits. Roll and pitch come first, keeping their ratio. Yaw gets what fits at
+/// the thrust asked for, or else up to 15% of a rotor's range at the cost of thrust.
+template <typename S, int A>
+void fit_multirotor(const S (&inverse_input)[6][A], const V6<S>& wrench, Limits<S, A> limits,
+                    PerActuator<S, A>& output) {
+  PerActuator<S, A> tilt{};
+  PerActuator<S, A> yaw{};
   for (int i = 0; i < limits.count; ++i) {
-    const S room = yaw[i] > 0 ? scaled.high[i] - tilt[i] - thrust : tilt[i] + thrust - scaled.low[i];
-    const S allowed = std::max(room, S(0.15) * (scaled.high[i] - scaled.low[i]));
+    const S per_share = 1 / inverse_input[2][i];
+    tilt[i] = (inverse_input[3][i] * wrench.angular.x + inverse_input[4][i] * wrench.angular.y) * per_share;
+    yaw[i] = inverse_input[5][i] * wrench.angular.z * per_share;
+    limits.low[i] *= per_share;
+    limits.high[i] *= per_share;
+  }
+  const S tilt_share = feasible_share({}, tilt, limits);
+  for (S& each : tilt.values) {
+    each *= tilt_share;
+  }
+  S thrust = nearest_thrust(wrench.linear.z, tilt, limits);
+  S yaw_share = feasible_share(tilt, yaw, limits);
+  for (int i = 0; i < limits.count; ++i) {
+    const S room = yaw[i] > 0 ? limits.high[i] - tilt[i] - thrust : tilt[i] + thrust - limits.low[i];
+    const S allowed = larger(room, S(0.15) * (limits.high[i] - limits.low[i]));
     if (std::abs(yaw[i]) * yaw_share > allowed) {
       yaw_share = allowed / std::abs(yaw[i]);
     }
   }
-  tilt += yaw * yaw_share;
-  output = inverse_input.col(2).array() * (tilt.array() + nearest_thrust(tilt));
-  return true;
+  for (int i = 0; i < limits.count; ++i) {
+    tilt[i] += yaw[i] * yaw_share;
+  }
+  thrust = nearest_thrust(wrench.linear.z, tilt, limits);
+  for (int i = 0; i < limits.count; ++i) {
+    output[i] = inverse_input[2][i] * (tilt[i] + thrust);
+  }
 }
 
-/// The least-squares outputs, shortened as a whole so that the wrench keeps its direction. An
-/// actuator that cannot reverse is left for the caller to clip. True if saturated.
+/// Shortens the outputs as a whole, so that the wrench keeps its direction. An actuator that cannot
+/// reverse is left to be clipped.
 template <typename S, int A>
-bool allocate_rigid_body(const Matrix<S, A, 6>& inverse_input, const Vector6<S>& wrench,
-                         const Limits<S, A>& limits, Vector<S, A>& output) {
-  output.noalias() = inverse_input * wrench;
-  if (limits.hold(output)) {
-    return false;
-  }
+void fit_rigid_body(const Limits<S, A>& limits, PerActuator<S, A>& output) {
   S share = 1;
   for (int i = 0; i < limits.count; ++i) {
     const S reach = output[i] > 0 ? limits.high[i] : -limits.low[i];
@@ -92,8 +85,45 @@ bool allocate_rigid_body(const Matrix<S, A, 6>& inverse_input, const Vector6<S>&
       share = reach / std::abs(output[i]);
     }
   }
-  output *= share;
-  return true;
+  for (S& each : output.values) {
+    each *= share;
+  }
+}
+
+/// The command that gives `wrench` through actuators whose output is (1 + fault) times their command.
+/// It is within the limits whatever the wrench. Returns kOk, kSaturated or kNumerical.
+template <typename S, int A>
+Status allocate(const S (&inverse_input)[6][A], bool multirotor, const Limits<S, A>& limits, const S* faults,
+                const V6<S>& wrench, PerActuator<S, A>& command) {
+  const auto& g = inverse_input;
+  PerActuator<S, A> output;  // NOLINT(*-member-init): filled below
+  Limits<S, A> reach = limits;
+  S excess = 0;
+  S size = 0;
+  for (int j = 0; j < A; ++j) {
+    output[j] =
+        dot({g[0][j], g[1][j], g[2][j]}, wrench.linear) + dot({g[3][j], g[4][j], g[5][j]}, wrench.angular);
+    reach.low[j] *= 1 + faults[j];
+    reach.high[j] *= 1 + faults[j];
+    excess = larger(excess, larger(output[j] - reach.high[j], reach.low[j] - output[j]));
+    size += std::abs(output[j]);
+  }
+  Status status = kOk;
+  if (!(size < S(1e30))) {
+    output = {};
+    status = kNumerical;
+  } else if (excess > 0) {
+    status = kSaturated;
+    if (multirotor) {
+      fit_multirotor(inverse_input, wrench, reach, output);
+    } else {
+      fit_rigid_body(reach, output);
+    }
+  }
+  for (int j = 0; j < A; ++j) {
+    command[j] = clamp(output[j] / (1 + faults[j]), limits.low[j], limits.high[j]);
+  }
+  return status;
 }
 
 }  // namespace hamadapt::detail

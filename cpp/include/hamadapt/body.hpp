@@ -1,36 +1,53 @@
 // The paper's (M, V, g). With momentum P = M zeta and body twist zeta = (v, omega):
 //
-//     dP/dt = drift(q, zeta) + g(q) f + d,    drift = P^x zeta - q^x' dH/dq
+//     dP/dt = P^x zeta - q^x' dH/dq + g(q) f + d
 #pragma once
+
+#include <limits>
 
 #include "hamadapt/geometry.hpp"
 
 namespace hamadapt {
 namespace detail {
 
-/// Inverts the block of a symmetric matrix on the axes where `mask` is 1, and zeroes the rest.
-/// False if that block is not positive definite.
+/// A Pose, in the step's own types.
 template <typename S>
-bool invert_block(Matrix6<S>& m, const Vector6<S>& mask) {
-  const Vector6<S> diagonal = m.diagonal();
-  for (int k = 0; k < 6; ++k) {
-    if (mask[k] == 0) {
-      m.row(k).setZero();
-      m.col(k).setZero();
+struct Place {
+  V3<S> position;
+  M3<S> rotation;
+
+  static Place origin() { return {{}, {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}}; }
+};
+
+/// Inverts the block of a symmetric matrix on the chosen axes, and zeroes the rest. False if that
+/// block is not positive definite.
+template <typename S>
+bool invert_block(S (&m)[6][6], const bool* axes, int first_axis) {
+  S diagonal[6];
+  for (int i = 0; i < 6; ++i) {
+    diagonal[i] = m[i][i];
+    for (int j = 0; j < 6; ++j) {
+      m[i][j] = axes[i] && axes[j] && i >= first_axis && j >= first_axis ? m[i][j] : S(0);
+    }
+  }
+  for (int k = first_axis; k < 6; ++k) {
+    if (!axes[k]) {
       continue;
     }
-    if (!(m(k, k) > S(1e-6) * diagonal[k] && diagonal[k] > 0)) {
+    if (!(m[k][k] > S(1e-6) * diagonal[k] && diagonal[k] > 0)) {
       return false;
     }
-    const S inverse = 1 / m(k, k);
-    Vector6<S> column = m.col(k);
-    column[k] = 0;
-    m.col(k).setZero();
-    m(k, k) = 1;
-    for (int j = 0; j < 6; ++j) {
-      m(k, j) *= inverse;
-      const S pivot_row = m(k, j);
-      m.col(j) -= column * pivot_row;
+    const S inverse = 1 / m[k][k];
+    m[k][k] = 1;
+    for (S& entry : m[k]) {
+      entry *= inverse;
+    }
+    for (int i = 0; i < 6; ++i) {
+      const S factor = i == k ? S(0) : m[i][k];
+      m[i][k] -= factor;
+      for (int j = 0; j < 6; ++j) {
+        m[i][j] -= factor * m[k][j];
+      }
     }
   }
   return true;
@@ -39,40 +56,72 @@ bool invert_block(Matrix6<S>& m, const Vector6<S>& mask) {
 /// M and g at one pose, with their inverses on the axes that move and are driven.
 template <typename S, int A>
 struct BodyMatrices {
-  Matrix6<S> mass;
-  Matrix6<S> inverse_mass;
-  Matrix<S, 6, A> input;
-  Matrix<S, A, 6> inverse_input;
+  M6<S> mass;
+  M6<S> inverse_mass;
+  S input[A][6];  // column by column
+  S inverse_input[6][A];
 
-  bool invert(const Vector6<S>& free, const Vector6<S>& driven) {
-    inverse_mass.noalias() = input.lazyProduct(input.transpose());  // borrowed to spare the stack
-    const bool controllable = invert_block(inverse_mass, driven);
-    inverse_input.noalias() = input.transpose().lazyProduct(inverse_mass);
+  /// Fills in the inverses. A multirotor's first driven axis is 2.
+  bool invert(const bool* free_axes, int first_driven) {
+    auto& gram = inverse_mass.entries;  // borrowed to spare the stack
+    mass.diagonal = true;
+    for (int i = 0; i < 6; ++i) {
+      for (int k = 0; k < 6; ++k) {
+        mass.diagonal = mass.diagonal && (i == k || mass.entries[i][k] == 0);
+        gram[i][k] = 0;
+        for (int j = 0; j < A; ++j) {
+          gram[i][k] += input[j][i] * input[j][k];
+        }
+      }
+    }
+    const bool controllable = invert_block(gram, free_axes, first_driven);
+    for (int i = 0; i < 6; ++i) {
+      for (int j = 0; j < A; ++j) {
+        inverse_input[i][j] = 0;
+        for (int k = 0; k < 6; ++k) {
+          inverse_input[i][j] += input[j][k] * gram[k][i];
+        }
+      }
+    }
     inverse_mass = mass;
-    return invert_block(inverse_mass, free) && controllable;
+    return invert_block(inverse_mass.entries, free_axes, 0) && controllable;
+  }
+
+  /// g f.
+  [[nodiscard]] HAMADAPT_INLINE V6<S> wrench(const PerActuator<S, A>& output) const {
+    return combine(input, output.values, A);
   }
 };
 
 /// P^x zeta: the Coriolis and gyroscopic terms.
 template <typename S>
-Vector6<S> coriolis(const Vector6<S>& momentum, const Vector6<S>& twist) {
-  const Vector3<S> p = linear(momentum);
-  const Vector3<S> rate = angular(twist);
-  return stack<S>(p.cross(rate), angular(momentum).cross(rate) + p.cross(linear(twist)));
+HAMADAPT_INLINE V6<S> coriolis(const V6<S>& momentum, const V6<S>& twist) {
+  return {cross(momentum.linear, twist.angular),
+          cross(momentum.angular, twist.angular) + cross(momentum.linear, twist.linear)};
 }
 
 template <typename S, int A>
-Vector6<S> free_mask(const Vehicle<S, A>& vehicle) {
-  Vector6<S> mask;
+V6<S> free_mask(const Vehicle<S, A>& vehicle) {
+  S mask[6];
   for (int i = 0; i < 6; ++i) {
     mask[i] = vehicle.free_axes[i] ? S(1) : S(0);
   }
-  return mask;
+  return v6(mask);
+}
+
+/// d(zeta)/dt under an applied wrench, g f + d.
+template <typename Body, typename S>
+HAMADAPT_INLINE V6<S> twist_rate(const Body& body, const Place<S>& place, const V6<S>& twist,
+                                 const V6<S>& wrench) {
+  const auto& matrices = body.at(place);
+  return matrices.inverse_mass * (coriolis(matrices.mass * twist, twist) + body.pose_wrench(place, twist) +
+                                  wrench - body.mass_rate(place, twist, twist));
 }
 
 }  // namespace detail
 
-/// The built-in body: constant M and g, and a potential that is linear in the pose.
+/// The built-in body: constant M and g, and a potential that is linear in the pose. The members other
+/// than configure() are for the controller.
 template <typename S, int A>
 class RigidBody {
  public:
@@ -80,48 +129,51 @@ class RigidBody {
   bool configure(const Vehicle<S, A>& vehicle) {
     for (int i = 0; i < 6; ++i) {
       for (int j = 0; j < 6; ++j) {
-        matrices_.mass(i, j) = vehicle.mass_matrix[i][j];
+        matrices_.mass.entries[i][j] = vehicle.mass_matrix[i][j];
       }
       for (int j = 0; j < A; ++j) {
-        matrices_.input(i, j) = j < vehicle.actuators ? vehicle.input_matrix[i][j] : S(0);
+        matrices_.input[j][i] = j < vehicle.actuators ? vehicle.input_matrix[i][j] : S(0);
       }
     }
-    position_gradient_ = detail::vector3(vehicle.potential_position);
-    for (int i = 0; i < 3; ++i) {
-      rotation_gradient_.row(i) = detail::vector3(vehicle.potential_rotation[i]);
-    }
-    has_moment_ = !rotation_gradient_.isZero(0);
-    const Vector6<S> free = detail::free_mask(vehicle);
-    Vector6<S> driven = free;
-    if (vehicle.multirotor) {
-      driven.template head<2>().setZero();
-    }
-    return matrices_.invert(free, driven) && position_gradient_.allFinite() && rotation_gradient_.allFinite();
+    position_gradient_ = detail::v3(vehicle.potential_position);
+    const auto& rows = vehicle.potential_rotation;
+    rotation_gradient_ = {detail::v3(rows[0]), detail::v3(rows[1]), detail::v3(rows[2])};
+    const S moment =
+        squared(rotation_gradient_.x) + squared(rotation_gradient_.y) + squared(rotation_gradient_.z);
+    has_moment_ = moment > 0;
+    return matrices_.invert(vehicle.free_axes, vehicle.multirotor ? 2 : 0) &&
+           moment + squared(position_gradient_) < S(1e30);
   }
 
-  [[nodiscard]] const detail::BodyMatrices<S, A>& at(const Pose<S>& /*pose*/) const { return matrices_; }
+  [[nodiscard]] HAMADAPT_INLINE const detail::BodyMatrices<S, A>& at(
+      const detail::Place<S>& /*place*/) const {
+    return matrices_;
+  }
 
   /// -q^x' dH/dq.
-  [[nodiscard]] Vector6<S> pose_wrench(const Pose<S>& pose, const Vector6<S>& /*twist*/) const {
-    Vector3<S> torque = Vector3<S>::Zero();
-    if (has_moment_) {
-      for (int i = 0; i < 3; ++i) {
-        torque += pose.rotation.row(i).cross(rotation_gradient_.row(i)).transpose();
-      }
-    }
-    return detail::stack<S>(-(pose.rotation.transpose() * position_gradient_), torque);
+  [[nodiscard]] HAMADAPT_INLINE detail::V6<S> pose_wrench(const detail::Place<S>& place,
+                                                          const detail::V6<S>& /*twist*/) const {
+    return {-into(place.rotation, position_gradient_),
+            has_moment_ ? moment(place.rotation) : detail::V3<S>{}};
   }
 
   /// (dM/dt) `vector`, while the body moves with `twist`.
-  [[nodiscard]] Vector6<S> mass_rate(const Pose<S>& /*pose*/, const Vector6<S>& /*twist*/,
-                                     const Vector6<S>& /*vector*/) const {
-    return Vector6<S>::Zero();
+  [[nodiscard]] HAMADAPT_INLINE detail::V6<S> mass_rate(const detail::Place<S>& /*place*/,
+                                                        const detail::V6<S>& /*twist*/,
+                                                        const detail::V6<S>& /*vector*/) const {
+    return {};
   }
 
  private:
-  detail::BodyMatrices<S, A> matrices_;
-  Vector3<S> position_gradient_;
-  Matrix3<S> rotation_gradient_;
+  [[nodiscard]] detail::V3<S> moment(const detail::M3<S>& rotation) const {
+    const detail::M3<S> rows = transposed(rotation);
+    return cross(rows.x, rotation_gradient_.x) + cross(rows.y, rotation_gradient_.y) +
+           cross(rows.z, rotation_gradient_.z);
+  }
+
+  detail::BodyMatrices<S, A> matrices_{};
+  detail::V3<S> position_gradient_{};
+  detail::M3<S> rotation_gradient_{};  // row by row
   bool has_moment_ = false;
 };
 
@@ -136,61 +188,86 @@ class CustomBody {
   explicit CustomBody(const Model& model) : model_(model) {}
 
   bool configure(const Vehicle<S, A>& vehicle) {
-    free_ = detail::free_mask(vehicle);
-    const Pose<S> origin{Vector3<S>::Zero(), Matrix3<S>::Identity()};
-    return !vehicle.multirotor && at(origin).inverse_input.allFinite();
+    for (int i = 0; i < 6; ++i) {
+      free_axes_[i] = vehicle.free_axes[i];
+    }
+    return !vehicle.multirotor && !std::isnan(at(Place::origin()).inverse_input[0][0]);
   }
 
-  /// Where M or g is singular the inverse is NaN, which the step reports as kNumerical.
-  [[nodiscard]] detail::BodyMatrices<S, A> at(const Pose<S>& pose) const {
-    detail::BodyMatrices<S, A> matrices;
-    matrices.mass = model_.mass(pose);
-    matrices.input = model_.input_matrix(pose);
-    if (!matrices.invert(free_, free_)) {
-      matrices.inverse_input.setConstant(std::numeric_limits<S>::quiet_NaN());
+  /// Where M or g is singular the inverse holds a NaN, which the step reports as kNumerical.
+  [[nodiscard]] detail::BodyMatrices<S, A> at(const detail::Place<S>& place) const {
+    detail::BodyMatrices<S, A> matrices{mass(place), {}, {}, {}};
+    const Matrix<S, 6, A> input = model_.input_matrix(pose(place));
+    for (int j = 0; j < A; ++j) {
+      for (int i = 0; i < 6; ++i) {
+        matrices.input[j][i] = input(i, j);
+      }
+    }
+    if (!matrices.invert(free_axes_, 0)) {
+      matrices.inverse_input[0][0] = std::numeric_limits<S>::quiet_NaN();
     }
     return matrices;
   }
 
   /// At a fixed momentum, -dH/dq is the derivative of the Lagrangian at a fixed twist.
-  [[nodiscard]] Vector6<S> pose_wrench(const Pose<S>& pose, const Vector6<S>& twist) const {
-    const auto lagrangian = [&](const Pose<S>& q) {
-      return twist.dot(model_.mass(q) * twist) / 2 - model_.potential(q);
+  [[nodiscard]] detail::V6<S> pose_wrench(const detail::Place<S>& place, const detail::V6<S>& twist) const {
+    const auto lagrangian = [&](const Place& q) {
+      const V6 momentum = mass(q) * twist;
+      return (dot(twist.linear, momentum.linear) + dot(twist.angular, momentum.angular)) / 2 -
+             model_.potential(pose(q));
     };
-    Vector6<S> wrench;
+    S wrench[6];
     for (int i = 0; i < 6; ++i) {
-      const Vector6<S> step = Vector6<S>::Unit(i) * kStep;
-      wrench[i] = (lagrangian(moved(pose, step)) - lagrangian(moved(pose, -step))) / (2 * kStep);
+      S axis[6] = {};
+      axis[i] = 1;
+      const V6 along = detail::v6(axis);
+      wrench[i] =
+          (lagrangian(moved(place, along * kStep)) - lagrangian(moved(place, along * -kStep))) / (2 * kStep);
     }
-    return wrench;
+    return detail::v6(wrench);
   }
 
-  [[nodiscard]] Vector6<S> mass_rate(const Pose<S>& pose, const Vector6<S>& twist,
-                                     const Vector6<S>& vector) const {
-    const Vector6<S> step = twist * kStep;
-    return (model_.mass(moved(pose, step)) - model_.mass(moved(pose, -step))) * vector / (2 * kStep);
+  [[nodiscard]] detail::V6<S> mass_rate(const detail::Place<S>& place, const detail::V6<S>& twist,
+                                        const detail::V6<S>& vector) const {
+    return (mass(moved(place, twist * kStep)) * vector - mass(moved(place, twist * -kStep)) * vector) *
+           (1 / (2 * kStep));
   }
 
  private:
+  using Place = detail::Place<S>;
+  using V6 = detail::V6<S>;
+
   static constexpr S kStep = sizeof(S) > 4 ? S(1e-5) : S(5e-3);
 
-  static Pose<S> moved(const Pose<S>& pose, const Vector6<S>& step) {
-    return {pose.position + pose.rotation * detail::linear(step),
-            pose.rotation * so3_exp(detail::angular(step))};
+  static Pose<S> pose(const Place& place) { return {to_eigen(place.position), to_eigen(place.rotation)}; }
+
+  static Place moved(const Place& place, const V6& step) {
+    const detail::M3<S>& r = place.rotation;
+    const detail::M3<S> turned = rotation_of(detail::turn<S>({{}, 1}, step.angular));
+    return {place.position + r * step.linear, {r * turned.x, r * turned.y, r * turned.z}};
+  }
+
+  [[nodiscard]] detail::M6<S> mass(const Place& place) const {
+    const Matrix6<S> given = model_.mass(pose(place));
+    detail::M6<S> matrix{};
+    for (int i = 0; i < 6; ++i) {
+      for (int j = 0; j < 6; ++j) {
+        matrix.entries[i][j] = given(i, j);
+      }
+    }
+    return matrix;
   }
 
   Model model_{};
-  Vector6<S> free_ = Vector6<S>::Ones();
+  bool free_axes_[6] = {true, true, true, true, true, true};
 };
 
-/// d(zeta)/dt of a body under an applied wrench, g f + d.
+/// d(zeta)/dt of a configured body under an applied wrench, g f + d.
 template <typename Body, typename S>
 Vector6<S> acceleration(const Body& body, const Pose<S>& pose, const Vector6<S>& twist,
                         const Vector6<S>& wrench) {
-  const auto& matrices = body.at(pose);
-  return matrices.inverse_mass *
-         (detail::coriolis<S>(matrices.mass * twist, twist) + body.pose_wrench(pose, twist) + wrench -
-          body.mass_rate(pose, twist, twist));
+  const detail::Place<S> place{detail::v3(pose.position), detail::m3(pose.rotation)};
+  return to_eigen(detail::twist_rate(body, place, detail::v6(twist.data()), detail::v6(wrench.data())));
 }
 
 }  // namespace hamadapt

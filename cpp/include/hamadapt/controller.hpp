@@ -46,14 +46,23 @@ class Controller {
   void set_adapting(bool adapting) noexcept { memory_.adapting = adapting; }
   [[nodiscard]] bool adapting() const noexcept { return memory_.adapting; }
 
-  [[nodiscard]] const Command& command() const noexcept { return memory_.actuators.command; }
+  /// A view, which the next step changes.
+  [[nodiscard]] Eigen::Map<const Command> command() const noexcept {
+    return Eigen::Map<const Command>(memory_.actuators.command.values);
+  }
   [[nodiscard]] Status status() const noexcept { return memory_.status; }
   /// g u: the body force and torque of command() on healthy actuators.
-  [[nodiscard]] const Vector6<S>& wrench() const noexcept { return memory_.wrench; }
+  [[nodiscard]] Vector6<S> wrench() const noexcept { return to_eigen(pipeline_.wrench(memory_)); }
   /// W a: the estimated body force and torque.
-  [[nodiscard]] const Vector6<S>& disturbance() const noexcept { return memory_.disturbance; }
-  [[nodiscard]] const Weights& weights() const noexcept { return memory_.estimate.weights; }
-  [[nodiscard]] const Covariance& covariance() const noexcept { return memory_.estimate.covariance; }
+  [[nodiscard]] Vector6<S> disturbance() const noexcept { return to_eigen(memory_.adaptation.disturbance); }
+  /// Views too.
+  [[nodiscard]] Eigen::Map<const Weights> weights() const noexcept {
+    return Eigen::Map<const Weights>(memory_.adaptation.estimate.weights);
+  }
+  [[nodiscard]] auto covariance() const noexcept {
+    using Stride = Eigen::OuterStride<detail::Estimate<S, Actuators, Features>::kPadded>;
+    return Eigen::Map<const Covariance, 0, Stride>(&memory_.adaptation.estimate.covariance[0][0]);
+  }
 
  private:
   detail::Memory<S, Actuators, Features, History> memory_{};

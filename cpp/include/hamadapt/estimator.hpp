@@ -3,65 +3,64 @@
 // learned features (L).
 #pragma once
 
-#include <algorithm>
-
 #include "hamadapt/gains.hpp"
+#include "hamadapt/lanes.hpp"
 
 namespace hamadapt::detail {
 
 template <typename S, int A, int L>
 struct Estimate {
   static constexpr int kSize = 6 + A + L;
+  static constexpr int kLearned = 6 + A;  // the first learned weight
+  /// Three chunks of sums fit the registers.
+  static constexpr int kChunk = 4 * Register<S>::kSize < 16 ? 4 * Register<S>::kSize : 16;
+  static constexpr int kPadded = (kSize + kChunk - 1) / kChunk * kChunk;
 
-  alignas(32) Matrix<S, kSize, kSize> covariance;
-  alignas(32) Vector<S, kSize> weights;
-  // The parts of W that vary, and the momentum residual, all through the same low-pass filter.
-  Matrix<S, L, 6> features;  // transposed
-  Vector<S, A> output;
-  Matrix3<S> rotation;
-  Vector6<S> residual;
-  S unity;  // 1, through that filter
+  alignas(32) S covariance[kSize][kPadded];
+  S weights[kPadded];
+};
 
-  void restart_filter() {
-    features.setZero();
-    output.setZero();
-    rotation.setZero();
-    residual.setZero();
-    unity = 0;
-  }
+/// Three rows of W, all force or all torque, with their residual. They hold only the columns that can
+/// be other than zero: the block's own three constants, the actuators and the features.
+template <typename S, int A, int L>
+struct Measurement {
+  V3<S> columns[3 + A + L];
+  V3<S> residual;
+  int first_axis;  // 0 or 3
+  int count;       // of the columns in use
 
-  [[nodiscard]] auto force() const { return weights.template head<3>(); }
-  [[nodiscard]] auto torque() const { return weights.template segment<3>(3); }
-  [[nodiscard]] auto faults() const { return weights.template segment<A>(6); }
-  [[nodiscard]] auto learned() const { return weights.template tail<L>(); }
+  /// The weight that column `k` belongs to.
+  [[nodiscard]] HAMADAPT_INLINE int weight(int k) const { return k < 3 ? first_axis + k : 3 + k; }
+};
+
+template <typename S, int A, int L>
+struct KalmanWorkspace {
+  alignas(32) S gain[3][Estimate<S, A, L>::kPadded];
+  S change[Estimate<S, A, L>::kPadded];  // of the weights, by the last update
+  Measurement<S, A, L> measurement;
 };
 
 template <typename S, int A, int L>
 class Estimator {
  public:
-  static constexpr int kSize = 6 + A + L;
-  using Weights = Vector<S, kSize>;
-  using Gain = Matrix<S, kSize, 6>;
+  using Estimate = detail::Estimate<S, A, L>;
+  static constexpr int kSize = Estimate::kSize;
+  static constexpr int kPadded = Estimate::kPadded;
 
   /// The residual's noise is taken as one unit of authority per root hertz. A weight whose column has
   /// unit size then settles at a bandwidth equal to the root of its process noise.
   void configure(const Config<S, A>& config, const Network<float, L>* network) {
     const Vehicle<S, A>& vehicle = config.vehicle;
     const Gains<S>& gains = config.gains;
-    const Vector6<S> scale = wrench_scale(vehicle);
+    S scale[6];
+    wrench_scale(vehicle, scale);
     const bool built_in = config.law == Law::kObserver || config.law == Law::kComposite;
-    noise_ = scale.cwiseAbs2();
-    prior_.setZero();
-    bound_.setZero();
-    drift_.setZero();
-    ceiling_.setZero();
-    const auto set = [&](int index, S squared_unit, S bandwidth, S bound) {
-      drift_[index] = squared_unit * bandwidth * bandwidth;
-      ceiling_[index] = squared_unit * bandwidth * std::max(kFirstGain, bandwidth * kMemory);
-      bound_[index] = bound;
-    };
-    for (int i = 0; i < 6 && built_in; ++i) {
-      set(i, noise_[i], i < 3 ? gains.force_adaptation : gains.torque_adaptation, (i < 3 ? 2 : 1) * scale[i]);
+    for (int i = 0; i < 6; ++i) {
+      noise_[i] = scale[i] * scale[i];
+      if (built_in) {
+        set(i, noise_[i], i < 3 ? gains.force_adaptation : gains.torque_adaptation, 0,
+            (i < 3 ? 2 : 1) * scale[i]);
+      }
     }
     for (int j = 0; j < vehicle.actuators && built_in; ++j) {
       S size = 0;
@@ -69,96 +68,151 @@ class Estimator {
         const S entry = vehicle.input_matrix[i][j] * (vehicle.command_max[j] - vehicle.command_min[j]) / 2;
         size += vehicle.free_axes[i] ? entry * entry / noise_[i] : S(0);
       }
-      set(6 + j, size > 0 ? 1 / size : S(0), gains.actuator_adaptation, kMostFault);
+      set(6 + j, size > 0 ? 1 / size : S(0), gains.actuator_adaptation, 0, kMostFault);
     }
-    if (network != nullptr) {
-      const float* variance = network->prior_variance;
-      const auto widest = static_cast<S>(*std::max_element(variance, variance + network->features));
-      for (int k = 0; k < network->features; ++k) {
-        prior_[6 + A + k] = static_cast<S>(network->prior_mean[k]);
-        set(6 + A + k, std::max(static_cast<S>(variance[k]) / widest, S(0.02)), gains.feature_adaptation, 2);
+    const int features = network != nullptr ? network->features : 0;
+    float widest = 0;
+    for (int k = 0; k < features; ++k) {
+      widest = larger(network->prior_variance[k], widest);
+    }
+    for (int k = 0; k < features; ++k) {
+      set(6 + A + k, static_cast<S>(larger(network->prior_variance[k] / widest, 0.02F)),
+          gains.feature_adaptation, static_cast<S>(network->prior_mean[k]), 2);
+    }
+  }
+
+  /// Starts again from `weights` or, if that is null, from the prior.
+  void reset(Estimate& estimate, const S* weights) const {
+    for (int j = 0; j < kPadded; ++j) {
+      estimate.weights[j] = weights != nullptr ? weights[j] : (low_[j] + high_[j]) / 2;
+      for (int k = 0; k < kSize; ++k) {
+        estimate.covariance[k][j] = j == k ? ceiling_[k] : S(0);
       }
     }
   }
 
-  void reset(Estimate<S, A, L>& estimate, const Weights& weights) const {
-    estimate.weights = weights;
-    estimate.covariance = ceiling_.asDiagonal();
-    estimate.restart_filter();
-  }
-
-  [[nodiscard]] const Weights& prior() const { return prior_; }
-
-  /// One Kalman step on the filtered residual plus `nudge`. It leaves the change of the weights in
-  /// `change`, and uses `gain` as working memory. False if the covariance has lost its meaning.
-  bool update(Estimate<S, A, L>& estimate, const Matrix<S, 6, A>& input, const Vector6<S>& free,
-              const Vector6<S>& nudge, S dt, Gain& gain, Weights& change) const {
-    auto& covariance = estimate.covariance;
-    // Noise stops at a ceiling, so that weights which the flight does not excite stay bounded.
+  /// Adds `time` of process noise. It stops at a ceiling, so that weights which the flight does not
+  /// excite stay bounded.
+  void diffuse(Estimate& estimate, S time) const {
     for (int k = 0; k < kSize; ++k) {
-      covariance(k, k) = std::max(covariance(k, k), std::min(covariance(k, k) + drift_[k] * dt, ceiling_[k]));
+      estimate.covariance[k][k] = smaller(estimate.covariance[k][k] + drift_[k] * time, ceiling_[k]);
     }
-    const S per_dt = 1 / dt;
-    change.setZero();
-    for (int i = 0; i < 6; ++i) {
-      if (free[i] == 0) {
-        gain.col(i).setZero();
-        continue;
-      }
-      // Row i of W is h. The updates of the earlier rows reach P h through their gains, so that P
-      // itself is rewritten only once.
-      Weights row = Weights::Zero();
-      Weights spread;
-      if (i < 3) {
-        row.template head<3>() = estimate.rotation.col(i);
-        spread.noalias() = covariance.template leftCols<3>().lazyProduct(estimate.rotation.col(i));
-      } else {
-        row[i] = estimate.unity;
-        spread = covariance.col(i) * estimate.unity;
-      }
-      row.template segment<A>(6) = input.row(i).transpose().cwiseProduct(estimate.output);
-      row.template tail<L>() = estimate.features.col(i);
-      for (int k = 6; k < kSize; ++k) {
-        spread += covariance.col(k) * row[k];
-      }
-      for (int j = 0; j < i; ++j) {
-        spread -= gain.col(j) * gain.col(j).dot(row);
-      }
-      const S variance = spread.dot(row) + noise_[i] * per_dt;
-      if (!(variance > noise_[i] * per_dt / 2)) {
-        return false;
-      }
-      const S per_deviation = 1 / std::sqrt(variance);
-      gain.col(i) = spread * per_deviation;
-      change += gain.col(i) *
-                ((estimate.residual[i] + nudge[i] - row.dot(estimate.weights + change)) * per_deviation);
-    }
-    for (int k = 0; k < kSize; ++k) {  // Exactly symmetric, as both halves sum the same products.
-      covariance.col(k) -= gain.lazyProduct(gain.row(k).transpose());
-    }
-    return true;
   }
 
-  /// Adds `change`, within a box around the prior. Returns kOk, kWeightsLimited or kNumerical.
-  Status apply(Estimate<S, A, L>& estimate, const Weights& change) const {
-    if (!(change.squaredNorm() < S(1e30))) {
-      return kNumerical;
+  /// One Kalman update by w.measurement, which stands for `time` seconds. It leaves the change of the
+  /// weights in w.change. False if the covariance has lost its meaning.
+  bool update(Estimate& estimate, KalmanWorkspace<S, A, L>& w, S time) const {
+    const Measurement<S, A, L>& h = w.measurement;
+    spread(estimate, w);
+    // The innovation, and its covariance H P H' + R by its lower triangle.
+    const V3<S> noise = v3(noise_ + h.first_axis) * (1 / time);
+    V3<S> innovation = h.residual;
+    V3<S> diagonal = noise;
+    V3<S> below{};  // (1, 0), (2, 0), (2, 1)
+    for (int k = 0; k < h.count; ++k) {
+      const int index = h.weight(k);
+      const V3<S> column = h.columns[k];
+      const V3<S> gain{w.gain[0][index], w.gain[1][index], w.gain[2][index]};
+      innovation = innovation - column * estimate.weights[index];
+      diagonal = diagonal + column * gain;
+      below = below + V3<S>{column.y, column.z, column.z} * V3<S>{gain.x, gain.x, gain.y};
     }
-    const Weights wanted = estimate.weights + change;
-    estimate.weights = wanted.cwiseMax(prior_ - bound_).cwiseMin(prior_ + bound_);
-    return (wanted - estimate.weights).squaredNorm() > 0 ? kWeightsLimited : kOk;
+    // Its L D L' factors, by which the three rows become independent, of unit variance.
+    const S l10 = below.x / diagonal.x;
+    const S l20 = below.y / diagonal.x;
+    const S d1 = diagonal.y - l10 * below.x;
+    const S l21 = (below.z - l20 * below.x) / d1;
+    const S d2 = diagonal.z - l20 * below.y - l21 * l21 * d1;
+    if (!(diagonal.x > noise.x / 2 && d1 > noise.y / 2 && d2 > noise.z / 2)) {
+      return false;
+    }
+    const V3<S> unit{1 / std::sqrt(diagonal.x), 1 / std::sqrt(d1), 1 / std::sqrt(d2)};
+    innovation.y -= l10 * innovation.x;
+    innovation.z -= l20 * innovation.x + l21 * innovation.y;
+    innovation = innovation * unit;
+    for (int j = 0; j < kPadded; ++j) {
+      const S first = w.gain[0][j];
+      const S second = w.gain[1][j] - l10 * first;
+      const V3<S> gain = V3<S>{first, second, w.gain[2][j] - l20 * first - l21 * second} * unit;
+      w.gain[0][j] = gain.x;
+      w.gain[1][j] = gain.y;
+      w.gain[2][j] = gain.z;
+      w.change[j] = dot(gain, innovation);
+    }
+    shrink(estimate, w);
+    return squared(innovation) < S(1e30);
+  }
+
+  /// Adds `change`, within a box around the prior. True if a weight met its bound.
+  bool apply(Estimate& estimate, const S (&change)[kPadded]) const {
+    int limited = 0;
+    for (int j = 0; j < kPadded; ++j) {
+      const S wanted = estimate.weights[j] + change[j];
+      const S inside = clamp(wanted, low_[j], high_[j]);
+      estimate.weights[j] = inside;
+      limited |= static_cast<int>(inside != wanted);
+    }
+    return limited != 0;
   }
 
  private:
+  using Chunk = Lanes<S, Estimate::kChunk>;
+
   static constexpr S kMostFault = S(0.6);  // an actuator gives 40% to 160% of its command
   static constexpr S kFirstGain = 4;       // the ceiling, and the first variance, over the settled one
   static constexpr S kMemory = 1;          // s of drift that the ceiling holds, at least
 
-  Weights prior_;
-  Weights bound_;
-  Weights drift_;
-  Weights ceiling_;
-  Vector6<S> noise_;
+  void set(int index, S squared_unit, S bandwidth, S prior, S bound) {
+    drift_[index] = squared_unit * bandwidth * bandwidth;
+    ceiling_[index] = squared_unit * bandwidth * larger(kFirstGain, bandwidth * kMemory);
+    low_[index] = prior - bound;
+    high_[index] = prior + bound;
+  }
+
+  /// gain = (P H')'.
+  static void spread(const Estimate& estimate, KalmanWorkspace<S, A, L>& w) {
+    const Measurement<S, A, L>& h = w.measurement;
+    for (int start = 0; start < kPadded; start += Estimate::kChunk) {
+      Chunk x = Chunk::zero();
+      Chunk y = x;
+      Chunk z = x;
+      for (int k = 0; k < h.count; ++k) {
+        const Chunk row = Chunk::load(&estimate.covariance[h.weight(k)][start]);
+        x.add(row, h.columns[k].x);
+        y.add(row, h.columns[k].y);
+        z.add(row, h.columns[k].z);
+      }
+      x.store(w.gain[0] + start);
+      y.store(w.gain[1] + start);
+      z.store(w.gain[2] + start);
+    }
+  }
+
+  /// P -= gain' gain. It stays exactly symmetric, as both halves sum the same products.
+  static void shrink(Estimate& estimate, const KalmanWorkspace<S, A, L>& w) {
+    const int rows = 3 + w.measurement.count;
+    for (int start = 0; start < kPadded; start += Estimate::kChunk) {
+      Chunk x = Chunk::zero();
+      Chunk y = x;
+      Chunk z = x;
+      x.add(Chunk::load(w.gain[0] + start), -1);
+      y.add(Chunk::load(w.gain[1] + start), -1);
+      z.add(Chunk::load(w.gain[2] + start), -1);
+      for (int k = 0; k < rows; ++k) {
+        Chunk row = Chunk::load(&estimate.covariance[k][start]);
+        row.add(x, w.gain[0][k]);
+        row.add(y, w.gain[1][k]);
+        row.add(z, w.gain[2][k]);
+        row.store(&estimate.covariance[k][start]);
+      }
+    }
+  }
+
+  S low_[kPadded];
+  S high_[kPadded];
+  S drift_[kSize];
+  S ceiling_[kSize];
+  S noise_[6];
 };
 
 }  // namespace hamadapt::detail

@@ -1,25 +1,33 @@
 // The feature network W(z) and its rate of change, in one pass over the weights.
 #pragma once
 
-#include "hamadapt/types.hpp"
+#include "hamadapt/lanes.hpp"
 
 namespace hamadapt::detail {
 
-/// The network's working memory and results. It lives in the controller, not on the stack.
+/// The network's working memory and results.
 template <typename S, int Features>
 struct NetworkPass {
+  static constexpr int kColumns = Network<S, Features>::kColumns;
   static constexpr int kOutputs = Network<S, Features>::kOutputs;
 
-  alignas(32) S unit[kHidden + kSignals];  // the hidden units, then the scaled inputs
-  alignas(32) S unit_rate[kHidden + kSignals];
   alignas(32) S output[kOutputs];
   alignas(32) S output_rate[kOutputs];
+  alignas(32) S unit[kHidden + kSignals];  // the hidden units, then the scaled inputs
+  alignas(32) S unit_rate[kHidden + kSignals];
+
+  /// Column `k` of `output` or `output_rate`.
+  template <typename T>
+  HAMADAPT_INLINE static V6<T> column(const S* matrix, int k) {
+    const auto at = [=](int axis) { return static_cast<T>(matrix[axis * kColumns + k]); };
+    return {{at(0), at(1), at(2)}, {at(3), at(4), at(5)}};
+  }
 };
 
 /// The widest block of sums, and of their rates, that the registers hold.
 template <typename S, int Outputs>
 constexpr int block_size() {
-  constexpr int kLanes = Eigen::internal::packet_traits<S>::size;
+  constexpr int kLanes = Register<S>::kSize;
   int block = kLanes == 1 ? 8 : 5 * kLanes;
   while (Outputs % block != 0) {
     block -= kLanes;
@@ -27,58 +35,49 @@ constexpr int block_size() {
   return block;
 }
 
-/// y = bias + x' weight and dy = dx' weight, over the first `count` rows of `weight`.
-template <typename S, int Rows, int Outputs>
+/// y = bias + x' weight and dy = dx' weight, over the first `count` rows of `weight`; then, for the
+/// hidden layer, the activation.
+template <bool Hidden, typename S, int Rows, int Outputs>
 void dense(const S (&weight)[Rows][Outputs], const S* bias, int count, const S* x, const S* dx, S* y, S* dy) {
   constexpr int kBlock = block_size<S, Outputs>();
-  using Block = Eigen::Array<S, kBlock, 1>;
+  using Block = Lanes<S, kBlock>;
   for (int start = 0; start < Outputs; start += kBlock) {
-    Block sum = Eigen::Map<const Block>(bias + start);
-    Block rate = Block::Zero();
+    Block sum = Block::load(bias + start);
+    Block rate = Block::zero();
     for (int i = 0; i < count; ++i) {
-      const Eigen::Map<const Block> row(&weight[i][start]);
-      sum += row * x[i];
-      rate += row * dx[i];
+      const Block row = Block::load(&weight[i][start]);
+      sum.add(row, x[i]);
+      rate.add(row, dx[i]);
     }
-    Eigen::Map<Block>(y + start) = sum;
-    Eigen::Map<Block>(dy + start) = rate;
+    if constexpr (Hidden) {
+      sum.saturate(rate);
+    }
+    sum.store(y + start);
+    rate.store(dy + start);
   }
 }
 
 /// Fills `pass` with W(z) and dW/dt. True if an input had to be limited.
-template <typename S, int Features, typename T>
-bool evaluate(const Network<S, Features>& network, const Vector<T, kSignals>& signal,
-              const Vector<T, kSignals>& signal_rate, NetworkPass<S, Features>& pass) {
+template <typename S, int Features>
+bool evaluate(const Network<S, Features>& network, const S* signal, const S* signal_rate,
+              NetworkPass<S, Features>& pass) {
   S* const x = pass.unit + kHidden;
   S* const dx = pass.unit_rate + kHidden;
+  const int inputs = network.inputs;
   bool limited = false;
-  for (int i = 0; i < network.inputs; ++i) {
-    const S raw = static_cast<S>(signal[network.input_index[i]]);
-    const S inside = clamp(raw, network.input_low[i], network.input_high[i]);
-    x[i] = (inside - network.input_offset[i]) * network.input_scale[i];
-    dx[i] = static_cast<S>(signal_rate[network.input_index[i]]) * network.input_scale[i];
-    if (std::abs(raw - inside) > S(1e-5)) {  // An entry of R may pass 1 by rounding.
-      dx[i] = 0;
-      limited = true;
-    }
+  for (int i = 0; i < inputs; ++i) {
+    const int index = network.input_index[i];
+    const S inside = clamp(signal[index], network.input_low[i], network.input_high[i]);
+    const S scale = network.input_scale[i];
+    const bool outside = std::abs(signal[index] - inside) > S(1e-5);  // An entry of R may pass 1 by rounding.
+    x[i] = (inside - network.input_offset[i]) * scale;
+    dx[i] = outside ? S(0) : signal_rate[index] * scale;
+    limited = limited || outside;
   }
-  dense(network.hidden_weight, network.hidden_bias, network.inputs, x, dx, pass.unit, pass.unit_rate);
-  using Lanes = Eigen::Array<S, 8, 1>;
-  for (int start = 0; start < kHidden; start += 8) {
-    Eigen::Map<Lanes> unit(pass.unit + start);
-    const Lanes inverse_root = (1 + unit.square()).rsqrt();
-    unit *= inverse_root;
-    Eigen::Map<Lanes>(pass.unit_rate + start) *= inverse_root.cube();
-  }
-  dense(network.output_weight, network.output_bias, kHidden + network.inputs, pass.unit, pass.unit_rate,
-        pass.output, pass.output_rate);
+  dense<true>(network.hidden_weight, network.hidden_bias, inputs, x, dx, pass.unit, pass.unit_rate);
+  dense<false>(network.output_weight, network.output_bias, kHidden + inputs, pass.unit, pass.unit_rate,
+               pass.output, pass.output_rate);
   return limited;
-}
-
-/// One of a pass's outputs, as the Features x 6 matrix W'.
-template <int Features, typename S>
-auto as_matrix(const S* output) {
-  return Eigen::Map<const Matrix<S, Features, 6>>(output);
 }
 
 }  // namespace hamadapt::detail

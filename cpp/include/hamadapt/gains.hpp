@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "hamadapt/types.hpp"
+#include "hamadapt/algebra.hpp"
 
 namespace hamadapt {
 namespace detail {
@@ -11,23 +11,26 @@ namespace detail {
 /// The actuators' authority on each axis: the unit of the estimator's and the network's channels.
 /// The three forces share one unit, so that it does not depend on the frame.
 template <typename S, int A>
-Vector6<S> wrench_scale(const Vehicle<S, A>& vehicle) {
-  Vector6<S> reach = Vector6<S>::Zero();
+void wrench_scale(const Vehicle<S, A>& vehicle, S (&scale)[6]) {
   for (int i = 0; i < 6; ++i) {
-    for (int j = 0; j < std::min(vehicle.actuators, A) && vehicle.free_axes[i]; ++j) {
-      reach[i] +=
+    scale[i] = 0;
+    for (int j = 0; j < smaller(vehicle.actuators, A) && vehicle.free_axes[i]; ++j) {
+      scale[i] +=
           std::abs(vehicle.input_matrix[i][j]) * (vehicle.command_max[j] - vehicle.command_min[j]) / 2;
     }
   }
-  reach.template head<3>().setConstant(reach.template head<3>().maxCoeff());
-  return (reach.array() > 0).select(reach, S(1));
+  scale[0] = scale[1] = scale[2] = larger(scale[0], larger(scale[1], scale[2]));
+  for (S& unit : scale) {
+    unit = unit > 0 ? unit : 1;
+  }
 }
 
 }  // namespace detail
 
 template <typename S, int A>
 Gains<S> default_gains(const Vehicle<S, A>& vehicle, Law law, S period, S delay = 0) {
-  const Vector6<S> scale = detail::wrench_scale(vehicle);
+  S scale[6];
+  detail::wrench_scale(vehicle, scale);
   Gains<S> gains{};
   gains.response_time = std::min(vehicle.lag, std::max(S(0.02), vehicle.lag / 4));
   // Every bandwidth scales with the time that a command takes to act.
@@ -52,7 +55,7 @@ Gains<S> default_gains(const Vehicle<S, A>& vehicle, Law law, S period, S delay 
   gains.rate_feedforward = S(0.5);
   gains.c_position = 1 / (scale[0] * scale[0]);
   gains.c_velocity = gains.c_position * gains.velocity[0];
-  gains.c_attitude = 1 / scale.template tail<3>().cwiseAbs2().maxCoeff();
+  gains.c_attitude = 1 / (scale[5] * scale[5]);
   gains.c_rate = gains.c_attitude * gains.rate[2];
   gains.max_tilt = 1;
   gains.max_speed = 3;

@@ -1,102 +1,97 @@
 // What keeps bad input away from the motors and from the estimate.
 #pragma once
 
-#include <algorithm>
-
 #include "hamadapt/geometry.hpp"
 
-namespace hamadapt::detail {
-
-// Each test below is written so that NaN fails it. None survives -ffast-math.
+// Each test here is written so that NaN fails it. None survives -ffast-math.
 #if defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__
 #error "hamadapt's guards need NaN: compile without -ffast-math, or add -fno-finite-math-only"
 #endif
 
+namespace hamadapt::detail {
+
 template <typename S>
-bool is_rotation(const Vector4<S>& quaternion) {
-  const S squared = quaternion.squaredNorm();
-  return squared >= S(0.25) && squared <= 4;
+HAMADAPT_INLINE bool is_rotation(const Quaternion<S>& q) {
+  const S square = dot(q, q);
+  return square >= S(0.25) && square <= 4;
 }
 
 /// The bounds are far beyond any vehicle, and low enough that nothing overflows a float.
 template <typename S>
 Status check_input(const State<S>& state, const Reference<S>& reference) {
-  const bool state_ok = state.position.squaredNorm() < S(1e18) &&
-                        state.velocity_world.squaredNorm() + state.rate_body.squaredNorm() < S(1e8);
-  const S derivatives = reference.acceleration.squaredNorm() + reference.jerk.squaredNorm() +
-                        reference.snap.squaredNorm() + reference.angular_acceleration_body.squaredNorm();
-  const S rates = reference.velocity.squaredNorm() + reference.rate_body.squaredNorm() +
-                  reference.yaw_rate * reference.yaw_rate;
-  const bool reference_ok = reference.position.squaredNorm() + derivatives < S(1e18) && rates < S(1e8) &&
-                            std::abs(reference.yaw) < S(1e6) && is_rotation(reference.quaternion_xyzw);
-  return (state_ok ? kOk : kInvalidState) | (is_rotation(state.quaternion_xyzw) ? kOk : kInvalidQuaternion) |
+  const auto size = [](const Vector3<S>& vector) { return squared(v3(vector)); };
+  const bool state_ok =
+      size(state.position) < S(1e18) && size(state.velocity_world) + size(state.rate_body) < S(1e8);
+  const S large = (size(reference.position) + size(reference.acceleration)) +
+                  (size(reference.jerk) + size(reference.snap)) + size(reference.angular_acceleration_body);
+  const S rates =
+      size(reference.velocity) + size(reference.rate_body) + reference.yaw_rate * reference.yaw_rate;
+  const bool reference_ok = large < S(1e18) && rates < S(1e8) && std::abs(reference.yaw) < S(1e6) &&
+                            is_rotation(quaternion(reference.quaternion_xyzw));
+  return (state_ok ? kOk : kInvalidState) |
+         (is_rotation(quaternion(state.quaternion_xyzw)) ? kOk : kInvalidQuaternion) |
          (reference_ok ? kOk : kInvalidReference);
 }
 
-/// Tells a jump in the state from motion and from the sensors' usual noise, which it learns.
+/// Tells a jump in one signal from motion and from the sensor's usual noise, which it learns.
 template <typename S>
 struct JumpDetector {
-  Vector4<S> noise;  // mean squares of the jumps in position, attitude, velocity and rate
+  S noise;  // mean square
 
-  /// `jump` holds the squares of how far the state is from where the last one leads. `slack` is what an
-  /// unknown force and torque could have added to the velocity and the rate.
-  bool is_jump(const Vector4<S>& jump, S velocity_slack, S rate_slack) {
-    const Vector4<S> floor(S(0.05), S(0.1), S(0.1) + velocity_slack, S(0.3) + rate_slack);
-    const Vector4<S> most = floor.cwiseAbs2() + 12 * noise;
-    noise += S(0.02) * (jump.cwiseMin(most) - noise);
-    return (most - jump).minCoeff() < 0;
+  /// `square` is that of the signal's distance from where the last sample leads.
+  HAMADAPT_INLINE bool is_jump(S square, S floor) {
+    const S most = floor * floor + 12 * noise;
+    noise += S(0.02) * (smaller(square, most) - noise);
+    return !(square <= most);
   }
 };
 
 /// Notices a multirotor that stands on the ground or is held. In flight, a change of the compensation
 /// moves the vehicle; on the ground the compensation runs away while pose and error stay as they are.
-template <typename S, int Weights>
+template <typename S>
 struct GroundDetector {
-  Vector3<S> position;  // smoothed
-  S miss;               // smoothed tracking error, 1 where it starts to count
+  enum class Event { kNone, kAnchored, kGrounded };
+
+  V3<S> position;  // smoothed
+  S miss;          // smoothed square of the tracking error, 1 at 5 mm or 0.05 rad
   S peak_miss;
   S still_time;
   bool grounded;
   // From when the vehicle was last seen to move, or to be on target:
-  Vector3<S> anchor_position;
-  Vector4<S> anchor_quaternion;
-  Vector6<S> anchor_disturbance;
-  Vector<S, Weights> anchor_weights;
+  V3<S> anchor_position;
+  Quaternion<S> anchor_attitude;
+  V6<S> anchor_disturbance;
 
-  /// `disturbance` and `feedback` are in units of the actuators' authority. True at the moment when
-  /// the vehicle is found grounded: the caller then goes back to anchor_weights.
-  bool update(const State<S>& state, S squared_distance, S squared_turn, const Vector6<S>& disturbance,
-              const Vector6<S>& feedback, bool at_limit, const Vector<S, Weights>& weights, S dt) {
-    const S blend = std::min(S(1), 20 * dt);
-    position += blend * (state.position - position);
-    miss += blend * (std::min(squared_distance * S(1 / 25e-6) + squared_turn * S(1 / 25e-4), S(1e4)) - miss);
-    peak_miss = std::max(peak_miss, miss);
-    const bool moved = (position - anchor_position).squaredNorm() > S(0.015 * 0.015) ||
-                       squared_angle(state.quaternion_xyzw, anchor_quaternion) > S(0.04 * 0.04);
-    if (moved || (!grounded && (miss < 1 || miss < S(0.3) * peak_miss))) {
-      anchor(state, disturbance, weights);
-      return false;
+  /// At kAnchored the caller saves the weights, and at kGrounded it goes back to them. `per_scale` turns
+  /// a wrench into a share of the actuators' authority.
+  HAMADAPT_INLINE Event update(const State<S>& state, const V6<S>& error, const V6<S>& disturbance,
+                               const V6<S>& feedback, const V6<S>& per_scale, bool at_limit, bool first,
+                               S dt) {
+    const Quaternion<S> attitude = quaternion(state.quaternion_xyzw);
+    const S blend = smaller(20 * dt, S(1));
+    position = position + (v3(state.position) - position) * (first ? 1 : blend);
+    miss += blend *
+            (smaller(squared(error.linear) * S(1 / 25e-6) + squared(error.angular) * S(1 / 25e-4), S(1e4)) -
+             miss);
+    peak_miss = larger(miss, peak_miss);
+    if (first || (!grounded && (miss < 1 || miss < S(0.3) * peak_miss)) ||
+        squared(position - anchor_position) > S(0.015 * 0.015) ||
+        squared_angle(attitude, anchor_attitude) > S(0.04 * 0.04)) {
+      *this = {position, miss, miss, 0, false, position, attitude, disturbance};
+      return Event::kAnchored;
     }
     still_time += dt;
     if (grounded || still_time < S(0.5)) {
-      return false;
+      return Event::kNone;
     }
-    const Vector6<S> change = disturbance - anchor_disturbance;
-    const auto ran_away = [at_limit](const Vector3<S>& by, const Vector3<S>& pull) {
-      return by.squaredNorm() > S(0.1 * 0.1) && (at_limit || by.squaredNorm() > 4 * pull.squaredNorm());
+    const V6<S> change = (disturbance - anchor_disturbance) * per_scale;
+    const V6<S> pull = feedback * per_scale;
+    const auto ran_away = [at_limit](S by, S against) {
+      return by > S(0.1 * 0.1) && (at_limit || by > 4 * against);
     };
-    grounded = ran_away(linear(change), linear(feedback)) || ran_away(angular(change), angular(feedback));
-    return grounded;
-  }
-
-  void anchor(const State<S>& state, const Vector6<S>& disturbance, const Vector<S, Weights>& weights) {
-    anchor_position = position;
-    anchor_quaternion = state.quaternion_xyzw;
-    anchor_disturbance = disturbance;
-    anchor_weights = weights;
-    peak_miss = miss;
-    still_time = 0;
-    grounded = false;
+    grounded = ran_away(squared(change.linear), squared(pull.linear)) ||
+               ran_away(squared(change.angular), squared(pull.angular));
+    return grounded ? Event::kGrounded : Event::kNone;
   }
 };
 

@@ -21,13 +21,15 @@ struct Sinusoid {
     Reference<S> reference;
     for (int i = 0; i < 3; ++i) {
       const S angle = detail::clamp(frequency[i] * time + phase[i], S(-1e6), S(1e6));
-      const Vector<S, 2> wave = amplitude[i] * detail::cos_sin(angle);
+      const detail::Angle<S> unit = detail::cos_sin(angle);
+      const S cosine = amplitude[i] * unit.cos;
+      const S sine = amplitude[i] * unit.sin;
       const S squared = frequency[i] * frequency[i];
-      reference.position[i] = center[i] + drift[i] * time + wave[1];
-      reference.velocity[i] = drift[i] + frequency[i] * wave[0];
-      reference.acceleration[i] = -squared * wave[1];
-      reference.jerk[i] = -squared * frequency[i] * wave[0];
-      reference.snap[i] = squared * squared * wave[1];
+      reference.position[i] = center[i] + drift[i] * time + sine;
+      reference.velocity[i] = drift[i] + frequency[i] * cosine;
+      reference.acceleration[i] = -squared * sine;
+      reference.jerk[i] = -squared * frequency[i] * cosine;
+      reference.snap[i] = squared * squared * sine;
     }
     return reference;
   }

@@ -17,8 +17,12 @@ PeriodOption = Annotated[
 ]
 
 
+def error_unit(vehicle: Vehicle) -> str:
+    return "mm" if vehicle._free[:3].any() else "mrad"
+
+
 def print_summaries(title: str, vehicle: Vehicle, summaries: Mapping[str, Mapping[str, Any]]) -> None:
-    unit = "mm" if vehicle._free[:3].any() else "mrad"
+    unit = error_unit(vehicle)
     print_table(
         title,
         ["law", f"mean error ({unit})", f"RMS error ({unit})", "chatter (% of range)", "lost"],

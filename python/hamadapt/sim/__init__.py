@@ -9,6 +9,7 @@ from ._rotorpy import RotorPy, RotorPyController
 from ._sensing import Sensing
 from ._simulator import Simulator
 from ._trajectories import Trajectory, diamond, figure_eight, hover, spiral, wander, waypoints
+from ._tune import Tuning, tune
 
 __all__ = [
     "Condition",
@@ -20,6 +21,7 @@ __all__ = [
     "Sensing",
     "Simulator",
     "Trajectory",
+    "Tuning",
     "collect",
     "diamond",
     "figure_eight",
@@ -27,6 +29,7 @@ __all__ = [
     "hover",
     "random_condition",
     "spiral",
+    "tune",
     "wander",
     "waypoints",
 ]

@@ -97,7 +97,7 @@ class Flight:
         rows = np.flatnonzero(good)
         position, quaternion, velocity, rate = np.split(self._measured[rows], [3, 7, 10], axis=1)
         segment = np.cumsum(np.diff(rows, prepend=rows[:1]) > 1)
-        report = {"calibrated": True}
+        report = {"applied_gain": self.vehicle._thrust_gain or 1.0}
         return Log(
             self.time[rows],
             position,

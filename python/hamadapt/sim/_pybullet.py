@@ -86,20 +86,31 @@ class PyBullet:
         env, bullet, before = self._env, self._bullet, self._state
         if abs(dt * env.CTRL_FREQ - 1) > 2e-3:
             raise HamadaptError("gym-pybullet-drones cannot apply jitter")
-        thrust = np.clip(command, 0, env.KF * env.MAX_RPM**2)
+        thrust = np.minimum(np.maximum(command, 0), env.KF * env.MAX_RPM**2)
         if time >= self._condition.fault_time:
             thrust *= self._efficiency
+        rpm, client = np.sqrt(thrust / env.KF), env.CLIENT
         bullet.applyExternalForce(
-            self._drone, -1, self._force, before[:3], bullet.WORLD_FRAME, physicsClientId=env.CLIENT
+            self._drone, -1, self._force, before[:3].tolist(), bullet.WORLD_FRAME, physicsClientId=client
         )
-        seen = env.step(np.sqrt(thrust / env.KF)[None])[0][0]
-        self._state = np.concatenate([seen[:7], seen[10:13], rate_to_body(seen[3:7], seen[13:16])])
+        # What env.step does for one drone, which has no downwash, without building its observation.
+        env._physics(rpm, 0)
+        env._groundEffect(rpm, 0)
+        env._drag(env.last_clipped_action[0], 0)
+        bullet.stepSimulation(physicsClientId=client)
+        env.last_clipped_action[0] = rpm
+        position, quaternion = bullet.getBasePositionAndOrientation(self._drone, physicsClientId=client)
+        velocity, (p, q, r) = bullet.getBaseVelocity(self._drone, physicsClientId=client)
+        env.quat[0], env.rpy[0], env.vel[0] = quaternion, bullet.getEulerFromQuaternion(quaternion), velocity
+        m = bullet.getMatrixFromQuaternion(quaternion)
+        rate = (m[i] * p + m[3 + i] * q + m[6 + i] * r for i in range(3))
+        self._state = np.array([*position, *quaternion, *velocity, *rate])
         if self._gui:
-            bullet.resetDebugVisualizerCamera(1.0, -30, -30, seen[:3], physicsClientId=env.CLIENT)
+            bullet.resetDebugVisualizerCamera(1.0, -30, -30, position, physicsClientId=client)
             clock.sleep(max(0.0, self._started + time - clock.monotonic()))
-        upside_down = seen[3] ** 2 + seen[4] ** 2 > 0.5
+        upside_down = m[8] < 0
         return self._state, bool(
-            seen[2] < _CRASH_HEIGHT and (upside_down or np.linalg.norm(before[7:10]) > _CRASH_SPEED)
+            position[2] < _CRASH_HEIGHT and (upside_down or np.linalg.norm(before[7:10]) > _CRASH_SPEED)
         )
 
     def close(self) -> None:

@@ -101,7 +101,9 @@ def _wander_rows(
     center: Array, paths: list[dict[str, ArrayLike]], turns: dict[str, ArrayLike], times: Array
 ) -> Array:
     rows = _sinusoid_rows(turns, times)
-    (roll, pitch, yaw), (droll, dpitch, dyaw), (ddroll, ddpitch, _) = rows[:, :9].T.reshape(3, 3, -1).copy()
+    (roll, pitch, yaw), (droll, dpitch, dyaw), (ddroll, ddpitch, ddyaw) = (
+        rows[:, :9].T.reshape(3, 3, -1).copy()
+    )
     rows[:, _DERIVATIVES] = sum(_sinusoid_rows(path, times)[:, _DERIVATIVES] for path in paths)
     rows[:, FIELDS["position"]] += center
     rows[:, FIELDS["yaw"]], rows[:, FIELDS["yaw_rate"]] = yaw, dyaw
@@ -112,7 +114,7 @@ def _wander_rows(
     rows[:, FIELDS["rate_body"]] = np.column_stack([droll, dpitch * cos, -dpitch * sin])
     rows[:, FIELDS["angular_acceleration_body"]] = np.column_stack(
         [ddroll, ddpitch * cos - dpitch * droll * sin, -ddpitch * sin - dpitch * droll * cos]
-    )
+    ) + ddyaw[:, None] * np.column_stack([-np.sin(pitch), np.cos(pitch) * sin, np.cos(pitch) * cos])
     return rows
 
 

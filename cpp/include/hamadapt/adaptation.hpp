@@ -1,0 +1,322 @@
+// From the vehicle's motion to an estimate of the disturbance: the features, the momentum residual, and
+// the laws that move the weights.
+#pragma once
+
+#include "hamadapt/control_law.hpp"
+#include "hamadapt/estimator.hpp"
+#include "hamadapt/features.hpp"
+#include "hamadapt/guards.hpp"
+
+namespace hamadapt::detail {
+
+/// The momentum residual and the parts of W that vary, all through the same low-pass filter.
+template <typename S, int A, int L>
+struct Filtered {
+  S features[6 * NetworkPass<float, L>::kColumns];
+  PerActuator<S, A> output;
+  M3<S> rotation;
+  V6<S> residual;
+  S unity;            // 1, through that filter
+  V3<S> force_trend;  // how fast adaptation moves the world force
+};
+
+/// A state with its momentum, and with the wrench that it feels without actuators or disturbance. The
+/// linear momentum is in the world frame, which keeps the gyro's noise out of the force residual.
+template <typename S>
+struct Sample {
+  Motion<S> motion;
+  Quaternion<S> attitude;
+  V6<S> momentum;
+  V6<S> drift;
+};
+
+template <typename S, int A, int L>
+struct AdaptationMemory {
+  Estimate<S, A, L> estimate;
+  Filtered<S, A, L> filtered;
+  Sample<S> sample;            // the last one accepted
+  PerActuator<S, A> impulse;   // of the actuators since then
+  S elapsed;                   // since then
+  V6<S> disturbance;           // W a
+  JumpDetector<S> signals[4];  // position, attitude, velocity, rate
+  int jumps;                   // in a row
+  bool has_sample;
+  bool torque_turn;
+};
+
+/// Working memory that does not outlive a step, and is too large for a firmware's stack.
+template <typename S, int A, int L>
+struct Workspace {
+  NetworkPass<float, L> pass;
+  KalmanWorkspace<S, A, L> kalman;
+  Sample<S> now;
+  Disturbance<S> disturbance;
+  Demand<S> demand;
+};
+
+template <typename S, int A, int L>
+class Adaptation {
+ public:
+  using Memory = AdaptationMemory<S, A, L>;
+  using Workspace = detail::Workspace<S, A, L>;
+  using Matrices = BodyMatrices<S, A>;
+
+  void configure(const Config<S, A>& config, const Network<float, L>* network, const Matrices& matrices) {
+    const Gains<S>& gains = config.gains;
+    estimator_.configure(config, network);
+    network_ = network;
+    features_ = network != nullptr ? network->features : 0;
+    law_ = config.law;
+    bandwidth_ = gains.filter_bandwidth;
+    tracking_share_ = gains.tracking_share;
+    rate_feedforward_ = gains.rate_feedforward;
+    c_pose_ = {v3(gains.position) * gains.c_position, v3(gains.attitude) * gains.c_attitude};
+    c_velocity_ = gains.c_velocity;
+    c_rate_ = gains.c_rate;
+    longest_gap_ = larger(S(0.1), 4 * config.period);
+    per_actuator_ = 1 / static_cast<S>(config.vehicle.actuators);
+    multirotor_ = config.vehicle.multirotor;
+    free_ = free_mask(config.vehicle);
+    S scale[6];
+    wrench_scale(config.vehicle, scale);
+    force_scale_ = scale[0];
+    for (int i = 0; i < 6; ++i) {
+      slack_[i / 3] = larger(matrices.inverse_mass.entries[i][i] * scale[i] / 2, slack_[i / 3]);
+      scale[i] = 1 / scale[i];
+    }
+    per_scale_ = v6(scale) * free_;
+    both_blocks_ = squared(free_.linear) > 0 && squared(free_.angular) > 0;
+  }
+
+  [[nodiscard]] const V6<S>& free() const { return free_; }
+  [[nodiscard]] const V6<S>& per_scale() const { return per_scale_; }
+
+  /// Starts again from `weights` or, if that is null, from the prior.
+  void restart(Memory& m, const S* weights) const {
+    estimator_.reset(m.estimate, weights);
+    m.filtered = {};
+  }
+
+  /// W at the measured state, and its rate as the vehicle accelerates along the reference.
+  Status evaluate_features(Workspace& w, const Reference<S>& reference, const PerActuator<S, A>& output,
+                           S thrust_rate) const {
+    if (L == 0 || features_ == 0) {
+      return kOk;
+    }
+    const Motion<S>& motion = w.now.motion;
+    const M3<S> rows = transposed(motion.place.rotation);
+    const V3<S> rate = motion.twist.angular;
+    float signal[kSignals];
+    float change[kSignals];
+    put(signal, 0, motion.twist.linear);
+    put(change, 0,
+        into(motion.place.rotation, v3(reference.acceleration)) - cross(rate, motion.twist.linear));
+    put(signal, 3, rate);
+    put(change, 3, multirotor_ ? V3<S>{} : v3(reference.angular_acceleration_body));
+    put(signal, 6, rows.x);
+    put(change, 6, cross(rows.x, rate));
+    put(signal, 9, rows.y);
+    put(change, 9, cross(rows.y, rate));
+    put(signal, 12, rows.z);
+    put(change, 12, cross(rows.z, rate));
+    S total = 0;
+    for (const S each : output.values) {
+      total += each;
+    }
+    signal[15] = static_cast<float>(total * per_actuator_);
+    change[15] = static_cast<float>(thrust_rate * per_actuator_);
+    signal[16] = static_cast<float>(motion.place.position.z);
+    change[16] = static_cast<float>(motion.velocity_world.z);
+    return evaluate(*network_, signal, change, w.pass) ? kOutOfRange : kOk;
+  }
+
+  /// Compares the momentum with what the last sample and the commands since should have given, and with
+  /// `adapt` learns from the difference. A sample that jumps is passed over like a missing one.
+  Status observe(Memory& m, Workspace& w, const Matrices& matrices, const V6<S>& feedback, bool adapt) const {
+    Status status = kOk;
+    if (!adapt) {
+      m.filtered = {};
+    }
+    if (m.has_sample && m.elapsed < longest_gap_) {
+      const Sample<S>& last = m.sample;
+      const V6<S> gained = w.now.momentum - last.momentum;
+      const V3<S> in_body =
+          into(w.now.motion.place.rotation, gained.linear) + into(last.motion.place.rotation, gained.linear);
+      const V6<S> unexplained = V6<S>{in_body * S(0.5), gained.angular} -
+                                (w.now.drift + last.drift) * (m.elapsed / 2) - matrices.wrench(m.impulse);
+      if (is_jump(m, w.now, matrices.inverse_mass * (unexplained - m.disturbance * m.elapsed))) {
+        if (++m.jumps <= kMostJumps) {
+          return kOutlier;
+        }
+        status = kOutlier;
+      } else if (adapt && (law_ == Law::kComposite || law_ == Law::kObserver)) {
+        status = learn(m, w, matrices, unexplained, feedback);
+      }
+    }
+    m.sample = w.now;
+    m.impulse = {};
+    m.elapsed = 0;
+    m.jumps = 0;
+    m.has_sample = true;
+    return status;
+  }
+
+  /// da/dt = W' (c_p e_p + c_v e_v, c_R e_R + c_omega e_omega), where e_p and e_R hold their gains.
+  Status learn_as_in_paper(Memory& m, Workspace& w, S dt) const {
+    const Demand<S>& demand = w.demand;
+    const V3<S> force = c_pose_.linear * demand.position_error + demand.velocity_error * c_velocity_;
+    const V3<S> torque = c_pose_.angular * demand.attitude_error + demand.rate_error * c_rate_;
+    const V6<S> error = V6<S>{into(w.now.motion.place.rotation, force), torque} * free_;
+    for (S& each : w.kalman.change) {
+      each = 0;
+    }
+    for (int k = 0; k < features_; ++k) {
+      const V6<S> column = Pass::template column<S>(w.pass.output, k);
+      w.kalman.change[kLearned + k] =
+          (dot(column.linear, error.linear) + dot(column.angular, error.angular)) * dt;
+    }
+    return estimator_.apply(m.estimate, w.kalman.change) ? kWeightsLimited : kOk;
+  }
+
+  /// Fills w.disturbance, and returns it as a body wrench. m.disturbance gets the actuators' faults too.
+  V6<S> estimate(Memory& m, Workspace& w, const Matrices& matrices, PerActuator<S, A> output) const {
+    const S* const weights = m.estimate.weights;
+    const M3<S>& r = w.now.motion.place.rotation;
+    V6<S> learned{};
+    V6<S> change{};
+    for (int k = 0; k < L && k < features_; ++k) {
+      learned = learned + Pass::template column<S>(w.pass.output, k) * weights[kLearned + k];
+      change = change + Pass::template column<S>(w.pass.output_rate, k) * weights[kLearned + k];
+    }
+    change.linear = change.linear + cross(w.now.motion.twist.angular, learned.linear);
+    if (law_ != Law::kComposite) {
+      change = {};
+    }
+    w.disturbance = {v3(weights) + r * learned.linear,
+                     r * change.linear + m.filtered.force_trend * rate_feedforward_,
+                     v3(weights + 3) + learned.angular, change.angular};
+    const V6<S> external{into(r, v3(weights)) + learned.linear, w.disturbance.torque};
+    for (int j = 0; j < A; ++j) {
+      output[j] *= weights[6 + j];
+    }
+    m.disturbance = (external + matrices.wrench(output)) * free_;
+    return external;
+  }
+
+ private:
+  using Pass = NetworkPass<float, L>;
+
+  static constexpr int kLearned = Estimate<S, A, L>::kLearned;
+  static constexpr int kMostJumps = 3;  // more in a row are the new truth
+
+  HAMADAPT_INLINE static void put(float* signals, int first, V3<S> v) {
+    store(V3<float>{static_cast<float>(v.x), static_cast<float>(v.y), static_cast<float>(v.z)},
+          signals + first);
+  }
+
+  /// `surprise` is the part of the twist's change that nothing explains.
+  bool is_jump(Memory& m, const Sample<S>& now, const V6<S>& surprise) const {
+    const Motion<S>& before = m.sample.motion;
+    const S dt = m.elapsed;
+    const V3<S> travel = (now.motion.velocity_world + before.velocity_world) * (dt / 2);
+    const V3<S> turned = (now.motion.twist.angular + before.twist.angular) * (dt / 2);
+    const bool position =
+        m.signals[0].is_jump(squared(now.motion.place.position - before.place.position - travel), S(0.05));
+    const bool attitude =
+        m.signals[1].is_jump(squared_angle(now.attitude, turn(m.sample.attitude, turned)), S(0.1));
+    const bool velocity = m.signals[2].is_jump(squared(surprise.linear), S(0.1) + slack_[0] * dt);
+    const bool rate = m.signals[3].is_jump(squared(surprise.angular), S(0.3) + slack_[1] * dt);
+    return position || attitude || velocity || rate;
+  }
+
+  /// The composite and observer laws. The filtered signals change slowly, so the force rows and the
+  /// torque rows take turns, which halves the work.
+  Status learn(Memory& m, Workspace& w, const Matrices& matrices, const V6<S>& unexplained,
+               const V6<S>& feedback) const {
+    Filtered<S, A, L>& filtered = m.filtered;
+    const S per_impulse = bandwidth_ * mean_decay(bandwidth_ * m.elapsed);
+    filter(m, w, unexplained, per_impulse);
+    if (filtered.unity < S(0.5)) {
+      return kOk;  // Until the filter has settled, it holds little but the first samples' noise.
+    }
+    m.torque_turn = both_blocks_ ? !m.torque_turn : squared(free_.angular) > 0;
+    const S time = both_blocks_ ? 2 * m.elapsed : m.elapsed;
+    // The tracking error counts only while it is small: a large one says little about the disturbance.
+    const S share = tracking_share_ / (1 + 400 * squared(feedback * per_scale_));
+    measure(filtered, matrices, filtered.residual + feedback * share, m.torque_turn, w.kalman.measurement);
+    if (!estimator_.update(m.estimate, w.kalman, time)) {
+      return kNumerical;
+    }
+    if (m.torque_turn || !both_blocks_) {
+      estimator_.diffuse(m.estimate, time);
+    }
+    V3<S> moved{};
+    for (int k = 0; k < L && k < features_; ++k) {
+      moved = moved + Pass::template column<S>(w.pass.output, k).linear * w.kalman.change[kLearned + k];
+    }
+    moved = v3(w.kalman.change) + w.now.motion.place.rotation * moved;
+    filtered.force_trend = filtered.force_trend * (1 - per_impulse * m.elapsed) + moved * per_impulse;
+    limit_norm(filtered.force_trend, force_scale_);
+    return estimator_.apply(m.estimate, w.kalman.change) ? kWeightsLimited : kOk;
+  }
+
+  HAMADAPT_INLINE void filter(Memory& m, const Workspace& w, const V6<S>& unexplained, S per_impulse) const {
+    Filtered<S, A, L>& f = m.filtered;
+    const S blend = per_impulse * m.elapsed;
+    const S keep = 1 - blend;
+    const M3<S>& r = w.now.motion.place.rotation;
+    f.residual = f.residual * keep + unexplained * per_impulse;
+    f.rotation = {f.rotation.x * keep + r.x * blend, f.rotation.y * keep + r.y * blend,
+                  f.rotation.z * keep + r.z * blend};
+    f.unity = f.unity * keep + blend;
+    for (int j = 0; j < A; ++j) {
+      f.output[j] = f.output[j] * keep + m.impulse[j] * per_impulse;
+    }
+    if (features_ > 0) {
+      for (int i = 0; i < 6 * L; ++i) {
+        f.features[i] = f.features[i] * keep + static_cast<S>(w.pass.output[i]) * blend;
+      }
+    }
+  }
+
+  HAMADAPT_INLINE void measure(const Filtered<S, A, L>& f, const Matrices& matrices, const V6<S>& residual,
+                               bool torque, Measurement<S, A, L>& h) const {
+    const V3<S> free = torque ? free_.angular : free_.linear;
+    const M3<S> constant =
+        torque ? M3<S>{{f.unity, 0, 0}, {0, f.unity, 0}, {0, 0, f.unity}} : transposed(f.rotation);
+    h.first_axis = torque ? 3 : 0;
+    h.count = 3 + A + features_;
+    h.residual = (torque ? residual.angular : residual.linear) * free;
+    h.columns[0] = constant.x * free;
+    h.columns[1] = constant.y * free;
+    h.columns[2] = constant.z * free;
+    for (int j = 0; j < A; ++j) {
+      h.columns[3 + j] = v3(matrices.input[j] + h.first_axis) * free * f.output[j];
+    }
+    const S* const rows = f.features + (torque ? 3 * L : 0);
+    for (int k = 0; k < L && k < features_; ++k) {
+      h.columns[3 + A + k] = V3<S>{rows[k], rows[L + k], rows[2 * L + k]} * free;
+    }
+  }
+
+  Estimator<S, A, L> estimator_;
+  const Network<float, L>* network_;
+  V6<S> free_;
+  V6<S> per_scale_;
+  V6<S> c_pose_;
+  S c_velocity_;
+  S c_rate_;
+  S slack_[2];  // half of what the actuators can accelerate the body by: linear, angular
+  S force_scale_;
+  S bandwidth_;
+  S tracking_share_;
+  S rate_feedforward_;
+  S longest_gap_;
+  S per_actuator_;
+  int features_;
+  Law law_;
+  bool multirotor_;
+  bool both_blocks_;
+};
+
+}  // namespace hamadapt::detail
