@@ -22,12 +22,12 @@ _INERTIA = (1.4e-5, 1.4e-5, 2.17e-5)
 _GAINS = {
     "position": 0.135,
     "velocity": 0.0675,
-    # The printed 1 and 0.08 crash when read as SI. These keep their ratio.
-    "attitude": [250 * inertia for inertia in _INERTIA],
-    "rate": [20 * inertia for inertia in _INERTIA],
+    # The printed 1 and 0.08 crash when read as SI, so they are read in units of 1,000 J.
+    "attitude": [1000 * inertia for inertia in _INERTIA],
+    "rate": [80 * inertia for inertia in _INERTIA],
     "max_speed": 100.0,  # The paper has no such limit.
 }
-_C_START = {"c_position": 3.0, "c_velocity": 0.3, "c_attitude": 10000.0, "c_rate": 3.0}
+_C_START = {"c_position": 4.0, "c_velocity": 0.6, "c_attitude": 4000.0, "c_rate": 10.0}
 _RATES = {
     "filter_bandwidth": 20.0,
     "force_adaptation": 3.0,
