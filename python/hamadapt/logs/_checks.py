@@ -164,9 +164,14 @@ def _pairs(reading: _Reading) -> tuple[dict[str, tuple[Array, Array]], bool]:
     measured, expected = (
         (v[last] - v[middle]) / (time[last] - time[middle])[:, None]
         - (v[middle] - v[first]) / (time[middle] - time[first])[:, None]
-        for v in (state.velocity, pushed)
+        for v in (_smoothed(reading, state.velocity), _smoothed(reading, pushed))
     )
     return pairs | {"thrust_acceleration": (measured, expected)}, bool(np.median(axis[:, 2]) < 0)
+
+
+def _smoothed(reading: _Reading, values: Array) -> Array:
+    total = _series.integral(reading.time, values)
+    return _series.derivative(reading.time, total, reading.segment, _WINDOW_S / 3)
 
 
 def _scores(reading: _Reading) -> tuple[dict[str, _Score], bool]:

@@ -1,0 +1,91 @@
+"""Logs recorded by other people. They are not part of the repository."""
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from hamadapt import HamadaptError
+from hamadapt.logs import inspect_log, read_log, read_logs
+from logs.log_flights import REPO, real, write_map
+
+EXAMPLES = REPO / "examples"
+NANOBENCH = EXAMPLES / "nanobench" / "vehicle.toml", EXAMPLES / "nanobench" / "columns.toml"
+
+
+def test_negated_pitch(tmp_path):
+    path, mapping = real("nanobench/check/B3_figure8_fast_rep1.csv"), tmp_path / "columns.toml"
+    angles = '["att_stateEstimate_roll", "att_stateEstimate_pitch", "att_stateEstimate_yaw"]\nunit = "deg"'
+    text = (
+        NANOBENCH[1]
+        .read_text()
+        .replace('["qx", "qy", "qz", "qw"]', angles)
+        .replace("quaternion_xyzw", "euler")
+    )
+    mapping.write_text(text)
+    with pytest.raises(HamadaptError, match=r"pitch angle has the opposite sign.*scale = \[1, -1, 1\]"):
+        read_log(path, NANOBENCH[0], mapping)
+    mapping.write_text(text.replace('unit = "deg"', 'unit = "deg"\nscale = [1, -1, 1]'))
+    log, rows = read_log(path, NANOBENCH[0], mapping), np.genfromtxt(path, delimiter=",", names=True)
+    rows = rows[np.searchsorted(rows["t"] - rows["t"][0], log.time)]
+    expected = Rotation.from_quat(np.column_stack([rows[f"att_stateEstimate_q{axis}"] for axis in "xyzw"]))
+    assert np.quantile((Rotation.from_quat(log.quaternion_xyzw).inv() * expected).magnitude(), 0.99) < 0.005
+
+
+def test_impossible_commands_are_reported_and_left_out():
+    path = real("nanobench/dirty/B2_circle_medium_rep3.csv")
+    log, rows = read_log(path, *NANOBENCH), np.genfromtxt(path, delimiter=",", names=True)
+    pwm = np.column_stack([rows[f"motor_motor_m{i}"] for i in range(1, 5)])
+    wrong = ((pwm < 0) | (pwm > 65535)).any(axis=1)
+    assert log.report["dropped"]["impossible command"] == wrong.sum() > 1000
+    assert not np.isin(log.time, (rows["t"] - rows["t"][0])[wrong]).any()
+
+
+def test_imrc_needs_no_map_and_no_segment_spans_a_gap():
+    logs = read_logs(real("imrc"), EXAMPLES / "imrc" / "vehicle.toml")
+    assert len(logs) == 14
+    for log in logs:
+        assert len(log.time) == log.report["records"]
+        assert np.diff(log.time)[np.diff(log.segment) == 0].max() < 0.05
+    (log,) = (log for log in logs if log.name.endswith("log182"))
+    assert np.diff(log.time).max() == pytest.approx(1.5, abs=0.02)
+
+
+def test_mixed_rates_give_one_grid_with_inputs_held(tmp_path):
+    pyulog, path = pytest.importorskip("pyulog"), real("px4/sample_log_small.ulg")
+    from hamadapt.logs._columns import load_columns
+    from hamadapt.logs._formats import open_source
+    from hamadapt.logs._signals import choose_columns, extract
+
+    command = {
+        "columns": [f"actuator_outputs.output[{i}]" for i in range(4, 8)],
+        "kind": "pwm",
+        "range": [0, 2000],
+    }
+    source = open_source(path)
+    signals = extract(source, choose_columns(source, load_columns(write_map(tmp_path, command=command))))
+    logged = pyulog.ULog(str(path)).get_dataset("actuator_outputs").data["output[4]"]
+    assert (np.diff(signals.time) > 0).all() and len(signals.time) > 1200
+    held = np.round(signals.command[:, 0] * 2000, 6)
+    assert list(held[np.diff(held, prepend=0) != 0]) == list(logged[np.diff(logged, prepend=0) != 0])
+
+
+@pytest.mark.parametrize(("name", "seconds"), [("sample_log_small", 6.5), ("sample_px4_events", 31.0)])
+def test_both_ulogs_load(name, seconds):
+    pytest.importorskip("pyulog")
+    result = inspect_log(real(f"px4/{name}.ulg"))
+    assert result["problem"] is None and result["duration_s"] == pytest.approx(seconds, abs=0.1)
+
+
+def test_crazypad_is_refused_naming_what_it_lacks():
+    with pytest.raises(HamadaptError, match=r"stateEstimate\.pitch.*gyro\.x"):
+        read_log(real("crazypad/E8_log00"), "crazyflie")
+
+
+def test_a_pendulum():
+    path = real("pendulum/ddp.csv")
+    log = read_log(path, EXAMPLES / "pendulum" / "vehicle.toml", EXAMPLES / "pendulum" / "columns.toml")
+    _, angle, rate, torque = np.loadtxt(path, delimiter=",", skiprows=1).T
+    np.testing.assert_allclose(
+        np.unwrap(Rotation.from_quat(log.quaternion_xyzw).as_rotvec()[:, 2]), angle, atol=1e-9
+    )
+    np.testing.assert_array_equal([log.rate_body[:, 2], log.command[:, 0]], [rate, torque])
