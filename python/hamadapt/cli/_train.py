@@ -42,9 +42,11 @@ def command(
     """Learn disturbance features from logs, and write a model file."""
     if out.is_dir():
         raise HamadaptError(f"{out}: is a folder; --out names the model file")
-    if out.resolve() in {Path(path).resolve() for path in (*logs, vehicle, columns) if path}:
-        raise HamadaptError(f"{out}: is one of the inputs; --out names the model file to write")
     from ..learn import train
+    from ..logs._formats import as_list
+
+    if out.resolve() in {Path(path).resolve() for path in (*as_list(logs), vehicle, columns) if path}:
+        raise HamadaptError(f"{out}: the model would overwrite one of its inputs; give --out another name")
 
     with progress_bars() as progress:
         model = train(

@@ -25,7 +25,7 @@ SHRINKAGE = 0.05
 
 _WIND_PENALTY = 0.1  # At one heading, a wind and a force fixed in the body look alike; prefer the wind.
 _CONSTANT_PENALTY = 0.25
-_ACTUATOR_PENALTY = 0.1
+_ACTUATOR_PENALTY = 10.0  # Enough that thrust, which in closed loop mirrors drag, does not stand in for it.
 _SURVEY = 1024  # windows of a condition that fix its weights
 
 
@@ -135,7 +135,7 @@ class Problem:
         """The weights (conditions, columns) that minimise the loss for the network as it is.
 
         The first learned column is drawn to a weight of one, so that it takes what all conditions
-        share. The actuators' columns are nearly free, so that faults do not enter the features. The
+        share. The actuators' columns are cheap, so that faults do not enter the features. The
         constant columns are dear, so that wind and drag do.
         """
         count = self.features.count
