@@ -17,6 +17,7 @@ void for_each_gain(hamadapt::Gains<double>& g, const Visit& visit) {
   visit("attitude", g.attitude, 3);
   visit("rate", g.rate, 3);
   visit("response_time", &g.response_time, 1);
+  visit("smoothing_time", &g.smoothing_time, 1);
   visit("filter_bandwidth", &g.filter_bandwidth, 1);
   visit("force_adaptation", &g.force_adaptation, 1);
   visit("torque_adaptation", &g.torque_adaptation, 1);
@@ -68,8 +69,9 @@ Doubles features(const py::dict& tensors, const Doubles& signals) {
   const auto network = to_network<double>(tensors);
   Doubles result({signals.shape(0), py::ssize_t{6}, py::ssize_t{network->features}});
   hamadapt::detail::NetworkPass<double, kMaxFeatures> pass{};
+  hamadapt::detail::NetworkUnits<double> units{};
   for (py::ssize_t row = 0; row < signals.shape(0); ++row) {
-    hamadapt::detail::evaluate(*network, signals.data(row), still.data(), pass);
+    hamadapt::detail::evaluate(*network, signals.data(row), still.data(), units, pass);
     for (py::ssize_t axis = 0; axis < 6; ++axis) {
       std::copy_n(pass.output + axis * kMaxFeatures, network->features, result.mutable_data(row, axis));
     }

@@ -24,6 +24,7 @@ class Gains:
     attitude: Triple
     rate: Triple
     response_time: float
+    smoothing_time: float
     filter_bandwidth: float
     force_adaptation: float
     torque_adaptation: float

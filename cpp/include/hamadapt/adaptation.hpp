@@ -17,6 +17,8 @@ struct Filtered {
   M3<S> rotation;
   V6<S> residual;
   S unity;            // 1, through that filter
+  V3<S> position_offset;  // from the measured state to the smoothed one
+  V3<S> velocity_offset;
   V3<S> force_trend;  // how fast adaptation moves the world force
 };
 
@@ -48,7 +50,10 @@ struct AdaptationMemory {
 template <typename S, int A, int L>
 struct Workspace {
   NetworkPass<float, L> pass;
-  KalmanWorkspace<S, A, L> kalman;
+  union {  // in turn
+    NetworkUnits<float> units;
+    KalmanWorkspace<S, A, L> kalman;
+  };
   Sample<S> now;
   Disturbance<S> disturbance;
   Demand<S> demand;
@@ -68,6 +73,7 @@ class Adaptation {
     features_ = network != nullptr ? network->features : 0;
     law_ = config.law;
     bandwidth_ = gains.filter_bandwidth;
+    smoothing_time_ = gains.smoothing_time;
     tracking_share_ = gains.tracking_share;
     rate_feedforward_ = gains.rate_feedforward;
     c_pose_ = {v3(gains.position) * gains.c_position, v3(gains.attitude) * gains.c_attitude};
@@ -127,7 +133,7 @@ class Adaptation {
     change[15] = static_cast<float>(thrust_rate * per_actuator_);
     signal[16] = static_cast<float>(motion.place.position.z);
     change[16] = static_cast<float>(motion.velocity_world.z);
-    return evaluate(*network_, signal, change, w.pass) ? kOutOfRange : kOk;
+    return evaluate(*network_, signal, change, w.units, w.pass) ? kOutOfRange : kOk;
   }
 
   /// Compares the momentum with what the last sample and the commands since should have given, and with
@@ -144,12 +150,16 @@ class Adaptation {
           into(w.now.motion.place.rotation, gained.linear) + into(last.motion.place.rotation, gained.linear);
       const V6<S> unexplained = V6<S>{in_body * S(0.5), gained.angular} -
                                 (w.now.drift + last.drift) * (m.elapsed / 2) - matrices.wrench(m.impulse);
-      if (is_jump(m, w.now, matrices.inverse_mass * (unexplained - m.disturbance * m.elapsed))) {
+      const V6<S> surprise = matrices.inverse_mass * (unexplained - m.disturbance * m.elapsed);
+      const V3<S> shift = w.now.motion.place.position - last.motion.place.position -
+                          (w.now.motion.velocity_world + last.motion.velocity_world) * (m.elapsed / 2);
+      if (is_jump(m, w.now, shift, surprise)) {
         if (++m.jumps <= kMostJumps) {
           return kOutlier;
         }
         status = kOutlier;
       } else if (adapt && (law_ == Law::kComposite || law_ == Law::kObserver)) {
+        smooth(m, shift, w.now.motion.place.rotation * surprise.linear);
         status = learn(m, w, matrices, unexplained, feedback);
       }
     }
@@ -214,19 +224,29 @@ class Adaptation {
           signals + first);
   }
 
-  /// `surprise` is the part of the twist's change that nothing explains.
-  bool is_jump(Memory& m, const Sample<S>& now, const V6<S>& surprise) const {
+  /// `shift` and `surprise` are the parts of the change in position and twist that nothing explains.
+  bool is_jump(Memory& m, const Sample<S>& now, V3<S> shift, const V6<S>& surprise) const {
     const Motion<S>& before = m.sample.motion;
     const S dt = m.elapsed;
-    const V3<S> travel = (now.motion.velocity_world + before.velocity_world) * (dt / 2);
+    
     const V3<S> turned = (now.motion.twist.angular + before.twist.angular) * (dt / 2);
     const bool position =
-        m.signals[0].is_jump(squared(now.motion.place.position - before.place.position - travel), S(0.05));
+        m.signals[0].is_jump(squared(shift), S(0.05));
     const bool attitude =
         m.signals[1].is_jump(squared_angle(now.attitude, turn(m.sample.attitude, turned)), S(0.1));
     const bool velocity = m.signals[2].is_jump(squared(surprise.linear), S(0.1) + slack_[0] * dt);
     const bool rate = m.signals[3].is_jump(squared(surprise.angular), S(0.3) + slack_[1] * dt);
     return position || attitude || velocity || rate;
+  }
+
+  /// A complementary filter: what the model predicted passes at once, and the rest, which is mostly
+  /// noise, within the smoothing time. So the commands are quiet, and the loop gets no lag.
+  HAMADAPT_INLINE void smooth(Memory& m, V3<S> shift, V3<S> velocity_surprise) const {
+    Filtered<S, A, L>& f = m.filtered;
+    const S keep = smoothing_time_ / (smoothing_time_ + m.elapsed);
+    const V3<S> velocity = (f.velocity_offset - velocity_surprise) * keep;
+    f.position_offset = (f.position_offset - shift + (f.velocity_offset + velocity) * (m.elapsed / 2)) * keep;
+    f.velocity_offset = velocity;
   }
 
   /// The composite and observer laws. The filtered signals change slowly, so the force rows and the
@@ -244,7 +264,7 @@ class Adaptation {
     // The tracking error counts only while it is small: a large one says little about the disturbance.
     const S share = tracking_share_ / (1 + 400 * squared(feedback * per_scale_));
     measure(filtered, matrices, filtered.residual + feedback * share, m.torque_turn, w.kalman.measurement);
-    if (!estimator_.update(m.estimate, w.kalman, time)) {
+    if (!estimator_.update(m.estimate, w.kalman, time, m.elapsed)) {
       return kNumerical;
     }
     if (m.torque_turn || !both_blocks_) {
@@ -309,6 +329,7 @@ class Adaptation {
   S slack_[2];  // half of what the actuators can accelerate the body by: linear, angular
   S force_scale_;
   S bandwidth_;
+  S smoothing_time_;
   S tracking_share_;
   S rate_feedforward_;
   S longest_gap_;

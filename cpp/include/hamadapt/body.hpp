@@ -109,6 +109,23 @@ V6<S> free_mask(const Vehicle<S, A>& vehicle) {
   return v6(mask);
 }
 
+/// The actuators' authority on each axis: the unit of the estimator's and the network's channels.
+/// The three forces share one unit, so that it does not depend on the frame.
+template <typename S, int A>
+void wrench_scale(const Vehicle<S, A>& vehicle, S (&scale)[6]) {
+  for (int i = 0; i < 6; ++i) {
+    scale[i] = 0;
+    for (int j = 0; j < smaller(vehicle.actuators, A) && vehicle.free_axes[i]; ++j) {
+      scale[i] +=
+          std::abs(vehicle.input_matrix[i][j]) * (vehicle.command_max[j] - vehicle.command_min[j]) / 2;
+    }
+  }
+  scale[0] = scale[1] = scale[2] = larger(scale[0], larger(scale[1], scale[2]));
+  for (S& unit : scale) {
+    unit = unit > 0 ? unit : 1;
+  }
+}
+
 /// d(zeta)/dt under an applied wrench, g f + d.
 template <typename Body, typename S>
 HAMADAPT_INLINE V6<S> twist_rate(const Body& body, const Place<S>& place, const V6<S>& twist,

@@ -3,7 +3,9 @@
 // learned features (L).
 #pragma once
 
-#include "hamadapt/gains.hpp"
+#include <cstring>
+
+#include "hamadapt/body.hpp"
 #include "hamadapt/lanes.hpp"
 
 namespace hamadapt::detail {
@@ -70,7 +72,7 @@ class Estimator {
       }
       set(6 + j, size > 0 ? 1 / size : S(0), gains.actuator_adaptation, 0, kMostFault);
     }
-    const int features = network != nullptr ? network->features : 0;
+    const int features = L > 0 && network != nullptr ? network->features : 0;
     float widest = 0;
     for (int k = 0; k < features; ++k) {
       widest = larger(network->prior_variance[k], widest);
@@ -85,23 +87,23 @@ class Estimator {
   void reset(Estimate& estimate, const S* weights) const {
     for (int j = 0; j < kPadded; ++j) {
       estimate.weights[j] = weights != nullptr ? weights[j] : (low_[j] + high_[j]) / 2;
-      for (int k = 0; k < kSize; ++k) {
-        estimate.covariance[k][j] = j == k ? ceiling_[k] : S(0);
-      }
+    }
+    std::memset(estimate.covariance, 0, sizeof estimate.covariance);
+    for (int k = 0; k < kSize; ++k) {
+      estimate.covariance[k][k] = first_variance_[k];
     }
   }
 
-  /// Adds `time` of process noise. It stops at a ceiling, so that weights which the flight does not
-  /// excite stay bounded.
+  /// Adds `time` of process noise.
   void diffuse(Estimate& estimate, S time) const {
     for (int k = 0; k < kSize; ++k) {
-      estimate.covariance[k][k] = smaller(estimate.covariance[k][k] + drift_[k] * time, ceiling_[k]);
+      estimate.covariance[k][k] += drift_[k] * time;
     }
   }
 
-  /// One Kalman update by w.measurement, which stands for `time` seconds. It leaves the change of the
+  /// One Kalman update by w.measurement, which stands for `time` seconds, `dt` after the last. It leaves the change of the
   /// weights in w.change. False if the covariance has lost its meaning.
-  bool update(Estimate& estimate, KalmanWorkspace<S, A, L>& w, S time) const {
+  bool update(Estimate& estimate, KalmanWorkspace<S, A, L>& w, S time, S dt) const {
     const Measurement<S, A, L>& h = w.measurement;
     spread(estimate, w);
     // The innovation, and its covariance H P H' + R by its lower triangle.
@@ -139,7 +141,7 @@ class Estimator {
       w.gain[2][j] = gain.z;
       w.change[j] = dot(gain, innovation);
     }
-    shrink(estimate, w);
+    shrink(estimate, w, 1 - kFading * smaller(dt, S(1)));
     return squared(innovation) < S(1e30);
   }
 
@@ -159,12 +161,14 @@ class Estimator {
   using Chunk = Lanes<S, Estimate::kChunk>;
 
   static constexpr S kMostFault = S(0.6);  // an actuator gives 40% to 160% of its command
-  static constexpr S kFirstGain = 4;       // the ceiling, and the first variance, over the settled one
-  static constexpr S kMemory = 1;          // s of drift that the ceiling holds, at least
+  static constexpr S kFirstGain = 6;       // the first variance over the settled one, at least
+  // The covariance fades at this rate, in 1/s, so that weights which the flight does not excite stay
+  // bounded. A ceiling would not do: columns that look alike reach it together, and then stop adapting.
+  static constexpr S kFading = S(0.2);
 
   void set(int index, S squared_unit, S bandwidth, S prior, S bound) {
     drift_[index] = squared_unit * bandwidth * bandwidth;
-    ceiling_[index] = squared_unit * bandwidth * larger(kFirstGain, bandwidth * kMemory);
+    first_variance_[index] = squared_unit * bandwidth * larger(kFirstGain, bandwidth);
     low_[index] = prior - bound;
     high_[index] = prior + bound;
   }
@@ -188,8 +192,8 @@ class Estimator {
     }
   }
 
-  /// P -= gain' gain. It stays exactly symmetric, as both halves sum the same products.
-  static void shrink(Estimate& estimate, const KalmanWorkspace<S, A, L>& w) {
+  /// P = keep (P - gain' gain). It stays exactly symmetric, as both halves sum the same products.
+  static void shrink(Estimate& estimate, const KalmanWorkspace<S, A, L>& w, S keep) {
     const int rows = 3 + w.measurement.count;
     for (int start = 0; start < kPadded; start += Estimate::kChunk) {
       Chunk x = Chunk::zero();
@@ -203,6 +207,7 @@ class Estimator {
         row.add(x, w.gain[0][k]);
         row.add(y, w.gain[1][k]);
         row.add(z, w.gain[2][k]);
+        row.scale(keep);
         row.store(&estimate.covariance[k][start]);
       }
     }
@@ -211,7 +216,7 @@ class Estimator {
   S low_[kPadded];
   S high_[kPadded];
   S drift_[kSize];
-  S ceiling_[kSize];
+  S first_variance_[kSize];
   S noise_[6];
 };
 

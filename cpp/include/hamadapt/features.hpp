@@ -5,7 +5,14 @@
 
 namespace hamadapt::detail {
 
-/// The network's working memory and results.
+/// The network's working memory: the hidden units, then the scaled inputs.
+template <typename S>
+struct NetworkUnits {
+  alignas(32) S value[kHidden + kSignals];
+  alignas(Register<S>::kSize == 1 ? sizeof(S) : 32) S rate[kHidden + kSignals];
+};
+
+/// The network's results.
 template <typename S, int Features>
 struct NetworkPass {
   static constexpr int kColumns = Network<S, Features>::kColumns;
@@ -13,8 +20,6 @@ struct NetworkPass {
 
   alignas(32) S output[kOutputs];
   alignas(32) S output_rate[kOutputs];
-  alignas(32) S unit[kHidden + kSignals];  // the hidden units, then the scaled inputs
-  alignas(32) S unit_rate[kHidden + kSignals];
 
   /// Column `k` of `output` or `output_rate`.
   template <typename T>
@@ -28,7 +33,7 @@ struct NetworkPass {
 template <typename S, int Outputs>
 constexpr int block_size() {
   constexpr int kLanes = Register<S>::kSize;
-  int block = kLanes == 1 ? 8 : 5 * kLanes;
+  int block = kLanes == 1 ? 12 : 5 * kLanes;
   while (Outputs % block != 0) {
     block -= kLanes;
   }
@@ -37,11 +42,12 @@ constexpr int block_size() {
 
 /// y = bias + x' weight and dy = dx' weight, over the first `count` rows of `weight`; then, for the
 /// hidden layer, the activation.
-template <bool Hidden, typename S, int Rows, int Outputs>
+template <bool Hidden, int Used, typename S, int Rows, int Outputs>
 void dense(const S (&weight)[Rows][Outputs], const S* bias, int count, const S* x, const S* dx, S* y, S* dy) {
-  constexpr int kBlock = block_size<S, Outputs>();
+  constexpr int kEnd = Register<S>::kSize == 1 ? Used : Outputs;  // Only vectors need the padding.
+  constexpr int kBlock = block_size<S, kEnd>();
   using Block = Lanes<S, kBlock>;
-  for (int start = 0; start < Outputs; start += kBlock) {
+  for (int start = 0; start < kEnd; start += kBlock) {
     Block sum = Block::load(bias + start);
     Block rate = Block::zero();
     for (int i = 0; i < count; ++i) {
@@ -60,9 +66,9 @@ void dense(const S (&weight)[Rows][Outputs], const S* bias, int count, const S* 
 /// Fills `pass` with W(z) and dW/dt. True if an input had to be limited.
 template <typename S, int Features>
 bool evaluate(const Network<S, Features>& network, const S* signal, const S* signal_rate,
-              NetworkPass<S, Features>& pass) {
-  S* const x = pass.unit + kHidden;
-  S* const dx = pass.unit_rate + kHidden;
+              NetworkUnits<S>& units, NetworkPass<S, Features>& pass) {
+  S* const x = units.value + kHidden;
+  S* const dx = units.rate + kHidden;
   const int inputs = network.inputs;
   bool limited = false;
   for (int i = 0; i < inputs; ++i) {
@@ -74,9 +80,10 @@ bool evaluate(const Network<S, Features>& network, const S* signal, const S* sig
     dx[i] = outside ? S(0) : signal_rate[index] * scale;
     limited = limited || outside;
   }
-  dense<true>(network.hidden_weight, network.hidden_bias, inputs, x, dx, pass.unit, pass.unit_rate);
-  dense<false>(network.output_weight, network.output_bias, kHidden + inputs, pass.unit, pass.unit_rate,
-               pass.output, pass.output_rate);
+  dense<true, kHidden>(network.hidden_weight, network.hidden_bias, inputs, x, dx, units.value, units.rate);
+  dense<false, 6 * Network<S, Features>::kColumns>(network.output_weight, network.output_bias,
+                                                   kHidden + inputs, units.value, units.rate, pass.output,
+                                                   pass.output_rate);
   return limited;
 }
 

@@ -71,6 +71,12 @@ class Lanes {
     }
   }
 
+  HAMADAPT_INLINE void scale(S factor) {
+    HAMADAPT_UNROLL for (int i = 0; i < kCount; ++i) {
+      parts_[i] = Eigen::internal::pmul(parts_[i], broadcast(factor));
+    }
+  }
+
   /// x <- x / sqrt(1 + x^2), and `rate` times its slope.
   HAMADAPT_INLINE void saturate(Lanes& rate) {
     HAMADAPT_UNROLL for (int i = 0; i < kCount; ++i) {

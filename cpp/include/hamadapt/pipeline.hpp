@@ -158,6 +158,9 @@ class Pipeline {
     Status status = adaptation_.evaluate_features(w, reference, output, m.thrust_rate);
     status |= adaptation_.observe(m.adaptation, w, matrices, m.feedback, adapt);
     const V6<S> external = adaptation_.estimate(m.adaptation, w, matrices, output);
+    const Filtered<S, A, L>& filtered = m.adaptation.filtered;
+    motion.place.position = motion.place.position + filtered.position_offset;
+    motion.velocity_world = motion.velocity_world + filtered.velocity_offset;
     if (delay_ > 0) {
       predict(m, w, matrices, external);
     }

@@ -27,7 +27,7 @@ _POPULATION = 12
 _RANGE = np.log(6.0)  # each gain stays within this factor of its default
 _CONDITIONS = 6
 # Plants that differ from the vehicle file, as (share of the delay margin, lag, mass, inertia).
-_MISMATCHES = ((1, 1.0, 1.0, 0.85), (0, 1.3, 1.25, 1.25), (0, 0.7, 0.75, 0.75))
+_MISMATCHES = ((1, 1.0, 1.0, 1.0), (0, 1.3, 1.25, 1.25), (0, 0.7, 1.0, 0.75), (0, 1.0, 0.75, 1.0))
 
 
 @dataclass(frozen=True)
@@ -131,7 +131,13 @@ def _knobs(settings: Settings) -> list[tuple[str, tuple[int, ...]]]:
             knobs += [(name, axes) for name in names]
     scalars = ["response_time"] * (vehicle.lag > 0)
     if law in ("observer", "composite"):
-        scalars += ["filter_bandwidth", "force_adaptation", "torque_adaptation", "actuator_adaptation"]
+        scalars += [
+            "smoothing_time",
+            "filter_bandwidth",
+            "force_adaptation",
+            "torque_adaptation",
+            "actuator_adaptation",
+        ]
         scalars += ["tracking_share", "rate_feedforward"] + ["feature_adaptation"] * (law == "composite")
     if law == "paper":
         scalars += ["c_position", "c_velocity", "c_attitude", "c_rate"]
@@ -148,9 +154,18 @@ def _scaled(settings: Settings, logarithms: Array) -> Gains:
 
 def _score(settings: Settings, gains: Gains, trials: list[_Trial]) -> tuple[Array, Array]:
     """Each trial's RMS error and chatter. A lost flight counts as an error of 10 at full chatter."""
-    flights = [trial.fly(settings, gains) for trial in trials]
-    after = _SETTLING * flights[0].time[-1]
-    scores = np.array([(10.0, 1.0) if f.lost else (f.rms_error(after), f.activity(after)) for f in flights])
+    scores = np.tile([10.0, 1.0], (len(trials), 1))
+    for score, trial in zip(scores, trials, strict=True):
+        flight = trial.fly(settings, gains)
+        if not flight.lost:
+            # An undeclared delay puts any controller that far ahead of its reference, which is no ringing.
+            ahead = round((trial.sensing.delay - settings.delay) / settings.dt)
+            shifted = (
+                replace(flight, _reference=np.roll(flight._reference, -ahead, axis=0)) if ahead else flight
+            )
+            after = _SETTLING * flight.time[-1]
+            errors = shifted.error[: len(flight.time) - ahead][int(_SETTLING * len(flight.time)) :]
+            score[:] = np.sqrt(np.mean(errors**2)), flight.activity(after)
     return scores[:, 0], scores[:, 1]
 
 
@@ -201,7 +216,7 @@ def tune(
         # A loop near instability rings, which shows in its chatter or in its error.
         ringing = max(
             stressed_activity.max() / (1.5 * activity.mean() + 0.002),
-            stressed_error.max() / (4 * error.mean() + 0.002),
+            stressed_error.max() / (2 * error.mean() + 0.001),
         )
         excess = np.log(np.maximum([activity.mean() / max_activity, ringing], 1.0)).sum()
         return float(np.log(error.mean()) + 0.01 * np.mean(logarithms**2)), float(excess)

@@ -1,0 +1,184 @@
+"""The cost of a step, a batch, a flight and the import, beside the peers in the same process.
+
+python bench/step.py
+
+The calls take turns in short rounds, so that a slow spell of the machine hits all alike. Each figure is
+the median over the rounds, and each ratio the median of the rounds' ratios.
+"""
+
+import argparse
+import contextlib
+import json
+import platform
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from _peers import flat_output
+
+import hamadapt
+from hamadapt import _core
+from hamadapt.sim import Flight, figure_eight, fly, random_condition
+from hamadapt.sim._simulator import rotation_matrix
+
+DT = 1 / 240
+STEPS = 1000
+PEER_STEPS = 30
+BATCH = 1000
+FLIGHT = 15.0
+Timer = Callable[[], float]  # seconds for one call
+
+
+def new_controller() -> hamadapt.Controller:
+    return hamadapt.Controller("crazyflie", "crazyflie", dt=DT)
+
+
+def record(controller: hamadapt.Controller) -> Flight:
+    controller.reset()
+    condition = random_condition(controller.vehicle)
+    return fly(controller, figure_eight(), FLIGHT, condition=condition, sensing="clean")
+
+
+def loop_timer(
+    call: Callable[..., Any], calls: list[tuple[Any, ...]], reset: Callable[[], None] | None = None
+) -> Timer:
+    def timer() -> float:
+        if reset:
+            reset()
+        start = time.perf_counter()
+        for arguments in calls:
+            call(*arguments)
+        return (time.perf_counter() - start) / len(calls)
+
+    return timer
+
+
+def peer_timers(calls: list[tuple[Any, ...]]) -> dict[str, Timer]:
+    with contextlib.redirect_stdout(sys.stderr):
+        from foundation_policy import Raptor
+        from gym_pybullet_drones.control.DSLPIDControl import DSLPIDControl
+        from gym_pybullet_drones.utils.enums import DroneModel
+        from rotorpy.controllers.quadrotor_control import SE3Control
+        from rotorpy.vehicles.crazyflie_params import quad_params
+
+    calls, policy = calls[:PEER_STEPS], Raptor()
+    policy.reset()
+    observations = [
+        (np.concatenate([p - r.position, rotation_matrix(q).ravel(), v - r.velocity, w, np.zeros(4)])[None],)
+        for p, q, v, w, r in calls
+    ]
+    return {
+        "SE3Control.update": loop_timer(
+            SE3Control(quad_params).update,
+            [(0.0, {"x": p, "q": q, "v": v, "w": w}, flat_output(r)) for p, q, v, w, r in calls],
+        ),
+        "DSLPIDControl.computeControl": loop_timer(
+            DSLPIDControl(DroneModel.CF2X).computeControl,
+            [(DT, p, q, v, w, r.position) for p, q, v, w, r in calls],
+        ),
+        "RAPTOR evaluate_step": loop_timer(policy.evaluate_step, observations),
+    }
+
+
+def batch_timer(flight: Flight) -> Timer:
+    """Each vehicle replays the flight from its start, with arrays of its own."""
+    batch = hamadapt.ControllerBatch("crazyflie", "crazyflie", count=BATCH, dt=DT)
+    calls = [
+        (
+            *(np.tile(part, (BATCH, 1)) for part in np.split(x, [3, 7, 10])),
+            hamadapt.ReferenceBatch._from_rows(np.tile(r, (BATCH, 1))),
+        )
+        for x, r in zip(flight._measured[:40], flight._reference, strict=False)
+    ]
+    settle = loop_timer(batch.step, calls[:30], batch.reset)  # until the estimator runs
+    timer = loop_timer(batch.step, calls[30:])
+
+    def per_vehicle() -> float:
+        settle()
+        return timer() / BATCH
+
+    return per_vehicle
+
+
+def import_time(module: str) -> float:
+    code = f"import time; t = time.perf_counter(); import {module}; print(time.perf_counter() - t)"
+    return float(subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout)
+
+
+def arithmetic_limit(model: hamadapt.Model) -> dict[str, Any]:
+    """The network's and the Kalman update's multiply-adds, and their time at two 256-bit FMAs a cycle.
+
+    It leaves out the scalar work (geometry, filters, guards, allocation), so it is a lower bound.
+    """
+    hidden, inputs = model._network.hidden_weight.shape
+    network = 2 * (hidden * inputs + (hidden + inputs) * 6 * model.features)  # values and rates
+    weights = 6 + model.vehicle.actuators + model.features
+    kalman = 3 * weights * (weights - 3) + 3 * weights * weights + 9 * (weights - 3) + 6 * weights
+    result: dict[str, Any] = {"float_multiply_adds": network, "double_multiply_adds": kalman}
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    if megahertz := next((float(line.split(":")[1]) for line in lines if line.startswith("cpu MHz")), None):
+        result |= {"megahertz": megahertz, "limit_us": (network / 16 + kalman / 8) / megahertz}
+    return result
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--rounds", type=int, default=60)
+    rounds = parser.parse_args().rounds
+    controller = new_controller()
+    flight = record(controller)
+    states, references = flight._measured[:STEPS], flight._reference[:STEPS]
+    calls = [
+        (*(part.copy() for part in np.split(x, [3, 7, 10])), hamadapt.Reference._from_rows(r))
+        for x, r in zip(states, references, strict=True)
+    ]
+
+    def native(group: int, idle: bool = False) -> Any:
+        controller.reset()
+        return _core.time_steps(controller, states, references, group, idle) * 1e-9
+
+    timers = {
+        "step": loop_timer(controller.step, calls, controller.reset),
+        "native": lambda: native(STEPS)[0] / STEPS,
+        **peer_timers(calls),
+        "batch, for each vehicle": batch_timer(flight),
+        "flight": loop_timer(record, [(controller,)]),
+    }
+    times = dict(
+        zip(timers, np.array([[timer() for timer in timers.values()] for _ in range(rounds)]).T, strict=True)
+    )
+    singles = np.concatenate([native(1) for _ in range(5 * rounds)]) - np.median(native(1, idle=True))
+    imports = np.median([[import_time("numpy"), import_time("hamadapt")] for _ in range(9)], axis=0)
+    limit = arithmetic_limit(hamadapt.load_model("crazyflie"))
+    if "limit_us" in limit:
+        limit["native_over_limit"] = np.median(times["native"]) * 1e6 / limit["limit_us"]
+    report = {
+        "machine": {
+            "processor": platform.machine(),
+            "python": platform.python_version(),
+            "avx2": _core.has_avx2(),
+        },
+        "microseconds": {name: np.median(values) * 1e6 for name, values in times.items()},
+        "times_faster_than": {name: np.median(times[name] / times["step"]) for name in list(timers)[2:5]},
+        "binding_us": np.median(times["step"] - times["native"]) * 1e6,
+        "native_single_steps_us": {
+            "median": np.median(singles) * 1e6,
+            "p99.9": np.percentile(singles, 99.9) * 1e6,
+        },
+        "batch_over_native": np.median(times["batch, for each vehicle"] / times["native"]),
+        "flight_times_real_time": FLIGHT / np.median(times["flight"]),
+        "import_over_numpy": imports[1] / imports[0],
+        "arithmetic": limit,
+    }
+    print(json.dumps(report, indent=2, default=float))
+
+
+if __name__ == "__main__":
+    main()

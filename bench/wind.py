@@ -1,0 +1,118 @@
+"""Tracking in RotorPy's aerodynamic wind, under sensor noise, motor lag and state delay.
+
+python bench/wind.py --out out/wind     # writes wind.json and wind.png, and prints the JSON
+
+Results for the same controller, sensing and seeds are kept in the folder and reused; delete it to start
+afresh.
+"""
+
+import argparse
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from _peers import raptor, se3_control
+from _wind_cases import CASES, DT, SETTLING, VEHICLE, fly_case
+from joblib import Parallel, delayed
+
+import hamadapt
+from hamadapt._files import write_bytes
+from hamadapt._plots import LAW_COLORS, new_figure, save_figure
+from hamadapt.sim import tune
+from hamadapt.sim._sensing import SENSING
+
+PEERS = {"SE3Control": se3_control, "RAPTOR": raptor}
+CONTROLLERS = (*PEERS, "none", "paper", "observer", "observer, tuned", "composite")
+COLORS = LAW_COLORS | {"SE3Control": "#cc79a7", "RAPTOR": "#56b4e9", "observer, tuned": "#d55e00"}
+
+
+def score(name: str, sensing: str, case: int, seed: int, gains: hamadapt.Gains | None) -> dict[str, Any]:
+    delay = SENSING[sensing].delay
+    if name in PEERS:
+        pilot = PEERS[name](delay)
+    else:
+        pilot = hamadapt.Controller(
+            VEHICLE, VEHICLE, dt=DT, law=name.partition(",")[0], gains=gains, delay=delay
+        )
+    flight = fly_case(pilot, case, seed, sensing)
+    return {
+        "error": flight.rms_error(SETTLING),
+        "activity": flight.activity(SETTLING),
+        "lost": flight.lost,
+        "trace": np.round(flight.error[:: round(0.02 / pilot.dt)], 6).tolist() if seed == 0 else None,
+    }
+
+
+def run(name: str, sensing: str, seeds: int, jobs: int, out: Path) -> list[list[dict[str, Any]]]:
+    """The flights of one controller, case by case."""
+    kept = out / f"{sensing}-{name.replace(', ', '-')}-{seeds}.json"
+    if not kept.exists():
+        print(f"flying {name}, {sensing} sensing", file=sys.stderr)
+        gains = tune(VEHICLE, dt=DT, sensing=sensing).gains if name.endswith("tuned") else None
+        flights = Parallel(jobs)(
+            delayed(score)(name, sensing, c, s, gains) for c in CASES for s in range(seeds)
+        )
+        write_bytes(
+            kept, json.dumps([flights[i : i + seeds] for i in range(0, len(flights), seeds)]).encode()
+        )
+    return json.loads(kept.read_text())
+
+
+def summarize(cases: list[list[dict[str, Any]]]) -> dict[str, Any]:
+    errors = [1000 * float(np.mean([flight["error"] for flight in case])) for case in cases]
+    activity = [flight["activity"] for case in cases for flight in case if np.isfinite(flight["activity"])]
+    return {
+        "rms_error_mm": errors,
+        "mean_of_cases_1_to_3_mm": float(np.mean(errors[:3])),
+        "lost": [sum(flight["lost"] for flight in case) for case in cases],
+        "activity_percent": 100 * float(np.mean(activity)) if activity else None,
+    }
+
+
+def plot(results: dict[str, list[list[dict[str, Any]]]], sensing: str, path: Path) -> None:
+    figure = new_figure(10.5, 3.8)
+    bars, traces = figure.subplots(1, 2)
+    width = 0.85 / len(results)
+    for index, (name, cases) in enumerate(results.items()):
+        summary, at = summarize(cases), np.array(list(CASES)) + (index - (len(results) - 1) / 2) * width
+        drawn = bars.bar(at, summary["rms_error_mm"], width, color=COLORS[name], label=name, log=True)
+        bars.bar_label(
+            drawn,
+            [f"{lost} lost" if lost else "" for lost in summary["lost"]],
+            rotation=90,
+            fontsize=7,
+            padding=2,
+        )
+        trace = 1000 * np.array(cases[1][0]["trace"])
+        traces.semilogy(0.02 * np.arange(len(trace)), trace, color=COLORS[name], linewidth=1)
+    bars.set(xlabel="case", xticks=list(CASES), ylabel="RMS error (mm)", ylim=(1, 2e4))
+    traces.set(xlabel="time (s)", ylabel="error in case 2, first seed (mm)", ylim=(0.3, 5e3))
+    traces.grid(alpha=0.3)
+    figure.legend(loc="outside right center", frameon=False)
+    figure.suptitle(f"RotorPy's Crazyflie in wind, {sensing} sensing (simulated)")
+    save_figure(figure, path)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--out", type=Path, default=Path("out/wind"))
+    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--sensing", nargs="+", default=["clean", "field"], choices=list(SENSING))
+    parser.add_argument("--controllers", nargs="+", default=CONTROLLERS, choices=CONTROLLERS)
+    args = parser.parse_args()
+    report = {}
+    for sensing in args.sensing:
+        results = {name: run(name, sensing, args.seeds, args.jobs, args.out) for name in args.controllers}
+        report[sensing] = {name: summarize(cases) for name, cases in results.items()}
+    plot(results, sensing, args.out / "wind.png")
+    write_bytes(args.out / "wind.json", json.dumps(report, indent=2).encode())
+    print(json.dumps(report, indent=2))
+
+
+if __name__ == "__main__":
+    main()
