@@ -76,7 +76,7 @@ class RolloutLoss:
     def columns(self, index: Tensor | slice) -> Tensor:
         """W at the start of some of the rollouts."""
         batch = self.rollouts[index]
-        rotation = batch.start[:, 3:12].unflatten(1, (3, 3))
+        rotation = batch.rotation
         twist = self.problem.dynamics.twist(batch.origin, rotation, batch.start[:, 12:])
         return self.problem.features(signals_of(batch.origin, rotation, twist, batch.output[:, 0]))
 
@@ -121,7 +121,7 @@ def refine(
     for iteration in range(iterations):
         index = loss.batch(_BATCH)
         value = gain * loss(weights, index, problem.headings(loss.owner[index].shape))
-        value = value + regulariser(problem, loss.columns(index), seconds)
+        value = value + regulariser(problem, loss.columns(index), loss.rollouts[index].rotation, seconds)
         optimizer.step(value, _REFINE_RATE * (1 - iteration / iterations))
         advance(iteration + 1, iterations)
 

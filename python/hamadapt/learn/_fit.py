@@ -40,17 +40,17 @@ def fit_windows(
         ) * problem.free
         squared = error.square()
         misfit = _TAILS * torch.log1p(squared / (_TAILS * problem.noise**2))
-        loss = misfit.sum() / (batch * count) + regulariser(problem, learned, seconds)
+        loss = misfit.sum() / (batch * count) + regulariser(problem, learned, windows.rotation, seconds)
         done = (iteration + 0.5) / iterations
         optimizer.step(loss, rate * min(20 * done, (1 + math.cos(math.pi * done)) / 2))
         problem.noise = torch.lerp(problem.noise, problem.as_noise(squared.detach().mean((0, 1))), 0.05)
         advance(iteration + 1, iterations)
 
 
-def regulariser(problem: Problem, learned: Tensor, seconds: float) -> Tensor:
+def regulariser(problem: Problem, learned: Tensor, rotation: Tensor, seconds: float) -> Tensor:
     """The paper's penalty on W, and a weight decay that fades as the logs grow longer."""
     features = problem.features
-    power = learned.square().sum(-1).flatten(0, -2).mean(0)
+    power = problem.departure(learned, rotation).square().sum(-1).flatten(0, -2).mean(0)
     hidden = features.hidden_weight.square().sum() + features.output_weight.square().sum()
     decay = _HIDDEN_DECAY * hidden + _LINEAR_DECAY * features.linear_weight.square().sum()
     return SHRINKAGE * (power / (problem.size * problem.noise)).sum() + decay / max(seconds, 10.0)

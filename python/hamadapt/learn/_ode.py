@@ -35,6 +35,11 @@ class Rollouts:
     output: Tensor
     ramp: Tensor
 
+    @property
+    def rotation(self) -> Tensor:
+        """R at the start."""
+        return self.start[:, 3:12].unflatten(1, (3, 3))
+
     def __len__(self) -> int:
         return len(self.origin)
 

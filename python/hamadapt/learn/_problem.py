@@ -23,7 +23,7 @@ WIND = slice(1, 3)
 SHRINKAGE = 0.05
 """The weight of both regularisers: together they remove what is below this share of the noise."""
 
-_WIND_PENALTY = 0.1  # At one heading, a wind and a force fixed in the body look alike; prefer the wind.
+_WIND_PENALTY = 0.01  # At one heading, a wind and a force fixed in the body look alike; prefer the wind.
 _CONSTANT_PENALTY = 0.25
 _ACTUATOR_PENALTY = 10.0  # Enough that thrust, which in closed loop mirrors drag, does not stand in for it.
 _SURVEY = 1024  # windows of a condition that fix its weights
@@ -98,7 +98,8 @@ class Problem:
             for position, signal in enumerate(inputs["input_index"]):
                 if 6 <= signal < 12:
                     column, row = divmod(int(signal) - 6, 3)
-                    linear[row, column, position] = self.size[:2].mean() / self.size[row] / 2
+                    gain = self.size[:2].mean() / self.size[row]
+                    linear[row, column, position] = gain / inputs["input_scale"][position]
 
     def tensor(self, array: Array | Sequence[float]) -> Tensor:
         return torch.tensor(array, dtype=torch.float32, device=self.device)
@@ -126,6 +127,14 @@ class Problem:
         flat, heading = columns.flatten(-2), heading[..., None]
         turned = flat * (1 + wind * (heading.cos() - 1)) + (flat @ quarter) * heading.sin()
         return turned.unflatten(-1, (6, -1))
+
+    def departure(self, learned: Tensor, rotation: Tensor) -> Tensor:
+        """W less its start. Flights at one heading cannot show that a wind acts alike from all sides."""
+        if not self.turning:
+            return learned
+        start = torch.zeros_like(learned)
+        start[..., :3, WIND] = self.size[:2].mean() * rotation[..., :2, :].mT * self.free[:3, None]
+        return learned - start
 
     def with_builtin(self, learned: Tensor, windows: Windows) -> Tensor:
         return torch.cat([learned, windows.builtin_columns()], -1) if self.builtin else learned

@@ -6,6 +6,7 @@ is smooth, so the noise of the differenced momentum cancels, and no state is eve
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -50,10 +51,14 @@ class Windows:
     def to(self, device: torch.device) -> "Windows":
         return Windows(*(getattr(self, field.name).to(device) for field in fields(self)))
 
+    @cached_property
+    def rotation(self) -> Tensor:
+        """The mean of R."""
+        return (self.share[..., None, :] @ self.signals)[..., 0, 6:15].unflatten(-1, (3, 3))
+
     def builtin_columns(self) -> Tensor:
         """The mean of the estimator's own columns, (6, 6 + actuators)."""
-        rotation = (self.share[..., None, :] @ self.signals)[..., 0, 6:15].unflatten(-1, (3, 3))
-        return builtin_columns(rotation, self.actuation)
+        return builtin_columns(self.rotation, self.actuation)
 
 
 def builtin_columns(rotation: Tensor, actuation: Tensor) -> Tensor:
