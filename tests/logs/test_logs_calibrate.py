@@ -43,6 +43,7 @@ def test_gain_lag_and_delay_are_recovered_and_written(tmp_path, run):
     vehicle = load_vehicle(tmp_path / "out.toml")
     assert status == 0 and json.loads(out)["lag"] == vehicle.lag
     assert vehicle.to_dict()["thrust_curve"]["gain"] == pytest.approx(1.3, rel=0.03)
+    assert not json.loads(out)["warnings"]
     assert vehicle.lag == pytest.approx(LAG, rel=0.15)
     assert vehicle.delay == pytest.approx(DELAY, abs=0.004)
 
@@ -56,6 +57,13 @@ def test_the_shape_of_a_pwm_curve_is_recovered(tmp_path, power):
         (thrust / 0.15) ** (1 / power), result.report["thrust_curve"]["pwm"]
     )
     np.testing.assert_allclose(fitted, thrust, rtol=0.03)
+
+
+def test_rotors_listed_with_the_wrong_sense_are_noticed():
+    vehicle = load_vehicle(VEHICLE)
+    rotors = [rotor | {"torque_ratio": -rotor["torque_ratio"]} for rotor in vehicle.to_dict()["rotor"]]
+    (warning,) = calibrate([flight()], vehicle.replace(rotor=rotors)).report["warnings"]
+    assert "signs of 'torque_ratio'" in warning
 
 
 def test_a_hover_gives_the_gain_and_says_that_it_gives_no_lag(tmp_path):

@@ -96,6 +96,15 @@ def test_a_line_that_lost_a_cell_is_dropped_and_not_shifted(tmp_path):
     assert log.report["dropped"] == {"wrong number of cells": 1}
 
 
+def test_decimal_commas_that_first_show_after_a_long_rest(tmp_path):
+    rows = [
+        f"{10 * k};0;0;{'1' if k < 350 else '1,001'};0;0;0;1;17000;17000;17000;17000\n" for k in range(400)
+    ]
+    (tmp_path / "map.toml").write_text('time.unit = "ms"')
+    log = read(tmp_path, "t;x;y;z;qx;qy;qz;qw;rpm1;rpm2;rpm3;rpm4\n" + "".join(rows), tmp_path / "map.toml")
+    assert log.position[-1, 2] == 1.001
+
+
 def test_column_map_saved_another_way(tmp_path):
     columns = tmp_path / "map.toml"
     columns.write_bytes('[Time]\r\nColumn = "my clock"\r\nUNIT = " S"\r\n'.encode("utf-16"))

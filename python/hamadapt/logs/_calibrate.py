@@ -86,6 +86,7 @@ def calibrate(
     response = _fit_times(logs, body, report, tell)
     if multirotor:
         _multirotor_curve(flights, body, gain, response, report)
+        _check_yaw(logs, body, report)
     else:
         _rigid_body_curve(body, key, response, report)
     changes = {"thrust_curve": report["thrust_curve"], "delay": report["delay"]}
@@ -165,6 +166,18 @@ def _multirotor_curve(
     undetermined["mass and inertia"] = (
         "flights show thrust per mass only; the file's values are taken as right"
     )
+
+
+def _check_yaw(logs: list[Log], vehicle: Vehicle, report: dict[str, Any]) -> None:
+    """Rotors listed with the wrong sense of rotation fit everything else, and spin the vehicle."""
+    data = record(logs, vehicle)
+    gain, error = np.array(fit_response(data, vehicle, [5]))[:, 3] if data else (0.0, 1.0)
+    if gain < -3 * error:
+        report["warnings"].append(
+            "the commands yaw the vehicle the wrong way; check the signs of 'torque_ratio' before you fly"
+        )
+    elif gain < 3 * error:
+        report["undetermined"]["signs of torque_ratio"] = "too little yawing to confirm them"
 
 
 def _pwm_curve(flights: list[Signals], vehicle: Vehicle, power: float) -> list[float]:

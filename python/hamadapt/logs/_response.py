@@ -23,7 +23,7 @@ MAX_LAG, MAX_DELAY = 0.5, 0.1  # s
 _FASTEST_HZ = 300
 _SETTLE_S = 0.4
 _PIECE_S = 4.0
-_MOST_S = 120.0
+_MOST_PIECES = 60
 _ORDER = 10  # of the noise model
 _ROUNDS = 25
 _MOST_GAIN = 2.0
@@ -87,9 +87,9 @@ def record(logs: Sequence[Log], vehicle: Vehicle, step: float = 0.02) -> Record 
     ticks = max(1, round(step / tick))
     settle = max(_SETTLE_S, _ORDER * ticks * tick)
     spans = [(log, rows) for log in logs for rows in _pieces(log, 2.5 * settle)]
-    stride = math.ceil(len(spans) * _PIECE_S / _MOST_S) or 1
+    chosen = np.linspace(0, len(spans) - 1, min(len(spans), _MOST_PIECES)).astype(int)
     parts = []
-    for number, (log, rows) in enumerate(spans[::stride]):
+    for number, (log, rows) in enumerate(spans[i] for i in chosen):
         time, attitude = log.time[rows], log.quaternion_xyzw[rows]
         velocity = _series.rotate(_series.inverse(attitude), log.velocity_world[rows])
         motion = np.hstack([velocity, log.rate_body[rows]])

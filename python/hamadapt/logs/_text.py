@@ -32,7 +32,7 @@ class _Dialect:
     delimiter: str | None  # None: runs of spaces
     names: list[str]
     first: int  # the index of the first line of data
-    decimal_comma: bool
+    decimal: str  # the mark; empty when the first lines hold whole numbers only
     score: float
 
 
@@ -71,7 +71,8 @@ def _try_dialect(lines: list[str], delimiter: str | None) -> _Dialect | None:
     comma = any(_COMMA_NUMBER.fullmatch(cell) for cell in cells)
     point = any("." in cell and "," not in cell and _NUMBER.fullmatch(cell) for cell in cells)
     score = bool(headers) + sum(values[i] for i in data) / len(cells) + len(data) / len(lines)
-    return _Dialect(delimiter, names, first, comma and not point, score)
+    decimal = "." if point or (delimiter == "," and not comma) else "," * comma
+    return _Dialect(delimiter, names, first, decimal, score)
 
 
 def _lines(file: TextIO, path: Path) -> Iterator[str]:
@@ -149,12 +150,16 @@ class _Table:
     def _parse(self, chunk: list[tuple[int, str]], indices: list[int]) -> Array:
         mark = self.dialect.delimiter
         lines = [line for _, line in chunk]
-        if self.dialect.decimal_comma and mark != ",":
-            lines = [line.replace(".", "?").replace(",", ".") for line in lines]
+        if self.dialect.decimal != "." and mark != ",":
+            lines = [self._with_points(line) for line in lines]
         try:
             return np.loadtxt(lines, delimiter=mark, usecols=indices, comments=None, quotechar='"', ndmin=2)
         except ValueError:
             return np.array([self._parse_row(number, line, indices) for number, line in chunk])
+
+    def _with_points(self, text: str) -> str:
+        """Among decimal commas a point groups thousands, and must not parse."""
+        return (text.replace(".", "?") if self.dialect.decimal else text).replace(",", ".")
 
     def _parse_row(self, number: int, line: str, indices: list[int]) -> list[float]:
         cells = _split(line, self.dialect.delimiter)
@@ -172,7 +177,7 @@ class _Table:
         if not cell:
             return math.nan
         try:
-            return float(cell.replace(".", "?").replace(",", ".") if self.dialect.decimal_comma else cell)
+            return float(cell if self.dialect.decimal == "." else self._with_points(cell))
         except ValueError:
             pass
         if len(cell) < 64 and (stamp := _STAMP.fullmatch(cell)):
@@ -180,8 +185,7 @@ class _Table:
             return self._seconds(stamp, column)
         if "#" in cell or not any(character.isdigit() for character in cell):  # N/A, null, #DIV/0!
             return {"true": 1.0, "false": 0.0}.get(cell.lower(), math.nan)
-        mark = "comma" if self.dialect.decimal_comma else "point"
-        raise ValueError(f"is not a number; write it with a decimal {mark}, no unit and no grouping")
+        raise ValueError("is not a plain number; use no grouping, no unit, and one decimal mark in the file")
 
     def _seconds(self, stamp: re.Match[str], column: str) -> float:
         """Seconds since the midnight before the column's first stamp."""
