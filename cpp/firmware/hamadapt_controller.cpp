@@ -13,13 +13,6 @@
 #include "hamadapt/frames.hpp"
 #include "hamadapt_constants.hpp"
 
-// At -Os, the usual choice for firmware, Eigen's many small functions would each stay a call.
-#ifdef __GNUC__
-#define HAMADAPT_ENTRY __attribute__((flatten, noinline))
-#else
-#define HAMADAPT_ENTRY
-#endif
-
 namespace {
 
 namespace constants = hamadapt_constants;
@@ -68,7 +61,11 @@ struct Instance {
 
 // Built in place by hamadapt_init, as some firmware never runs global constructors.
 alignas(Instance) unsigned char storage[sizeof(Instance)];
-Instance* instance = nullptr;
+bool built = false;
+
+Instance& instance() {
+  return *std::launder(reinterpret_cast<Instance*>(storage));
+}
 
 bool agree(const float* actual, const float* expected, const float* tolerance, int count) {
   for (int i = 0; i < count; ++i) {
@@ -81,25 +78,26 @@ bool agree(const float* actual, const float* expected, const float* tolerance, i
 
 }  // namespace
 
-HAMADAPT_ENTRY const char* hamadapt_init(void) {
-  instance = new (storage) Instance;
-  return instance->controller.error();
+const char* hamadapt_init(void) {
+  new (storage) Instance;
+  built = true;
+  return instance().controller.error();
 }
 
-HAMADAPT_ENTRY void hamadapt_reset(void) {
-  if (instance != nullptr) {
-    instance->controller.reset();
-    instance->stepped = false;
+void hamadapt_reset(void) {
+  if (built) {
+    instance().controller.reset();
+    instance().stepped = false;
   }
 }
 
-HAMADAPT_ENTRY uint32_t hamadapt_step(const hamadapt_state* state, const hamadapt_reference* reference,
-                                      float dt, bool adapting, float command[HAMADAPT_ACTUATORS]) {
-  if (instance == nullptr) {
+uint32_t hamadapt_step(const hamadapt_state* state, const hamadapt_reference* reference, float dt,
+                       bool adapting, float command[HAMADAPT_ACTUATORS]) {
+  if (!built) {
     std::memset(command, 0, HAMADAPT_ACTUATORS * sizeof(float));
     return HAMADAPT_INVALID_CONFIG;
   }
-  Instance& self = *std::launder(reinterpret_cast<Instance*>(storage));
+  Instance& self = instance();
   copy(self.state, *state);
   copy(self.reference, *reference);
   const float* q = reference->quaternion_xyzw;
@@ -113,18 +111,18 @@ HAMADAPT_ENTRY uint32_t hamadapt_step(const hamadapt_state* state, const hamadap
   return status;
 }
 
-HAMADAPT_ENTRY void hamadapt_disturbance(float wrench_body[6]) {
+void hamadapt_disturbance(float wrench_body[6]) {
   std::memset(wrench_body, 0, 6 * sizeof(float));
-  if (instance != nullptr) {
-    std::memcpy(wrench_body, instance->controller.disturbance().data(), 6 * sizeof(float));
+  if (built) {
+    std::memcpy(wrench_body, instance().controller.disturbance().data(), 6 * sizeof(float));
   }
 }
 
 const char* hamadapt_self_test(void) {
-  if (instance == nullptr || instance->stepped) {
+  if (!built || instance().stepped) {
     return "the self-test runs only after hamadapt_init or hamadapt_reset, before any step";
   }
-  const char* error = instance->controller.error();
+  const char* error = instance().controller.error();
   for (const constants::Sample& sample : constants::kRecording) {
     float command[HAMADAPT_ACTUATORS];
     float disturbance[6];
@@ -140,13 +138,13 @@ const char* hamadapt_self_test(void) {
   return error;
 }
 
-HAMADAPT_ENTRY void hamadapt_state_from_ned(hamadapt_state* state) {
+void hamadapt_state_from_ned(hamadapt_state* state) {
   State ned;
   copy(ned, *state);
   copy(*state, hamadapt::state_from_ned(ned));
 }
 
-HAMADAPT_ENTRY void hamadapt_reference_from_ned(hamadapt_reference* reference) {
+void hamadapt_reference_from_ned(hamadapt_reference* reference) {
   Reference ned;
   copy(ned, *reference);
   copy(*reference, hamadapt::reference_from_ned(ned));

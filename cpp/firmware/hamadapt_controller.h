@@ -1,6 +1,7 @@
 // The C interface of one exported controller. SI units; world z up; body x forward and z up.
 // Nothing here allocates, throws or prints. There is one controller: call it from one task at a time.
-#pragma once
+#ifndef HAMADAPT_CONTROLLER_H
+#define HAMADAPT_CONTROLLER_H
 
 // NOLINTBEGIN(modernize-use-using): this header is C.
 #include <stdbool.h>
@@ -36,18 +37,18 @@ typedef struct hamadapt_reference {
 /// The bits of a step's status.
 enum {
   HAMADAPT_OK = 0,
-  HAMADAPT_SATURATED = 1 << 0,           ///< The actuators cannot give the wrench asked for.
-  HAMADAPT_INVALID_STATE = 1 << 1,       ///< Not finite, or absurdly large. Fallback command.
-  HAMADAPT_INVALID_QUATERNION = 1 << 2,  ///< Not finite, or far from unit length. Fallback.
-  HAMADAPT_INVALID_REFERENCE = 1 << 3,   ///< Either of the above in the reference. Fallback.
-  HAMADAPT_INVALID_PERIOD = 1 << 4,      ///< HAMADAPT_PERIOD was used instead.
-  HAMADAPT_OUTLIER = 1 << 5,             ///< The state jumped; the estimate ignored it.
-  HAMADAPT_OUT_OF_RANGE = 1 << 6,        ///< A network input was limited.
-  HAMADAPT_GROUNDED = 1 << 7,            ///< The vehicle does not respond; adaptation waits.
-  HAMADAPT_LIMITED = 1 << 8,             ///< The tilt, thrust or speed limit is active.
-  HAMADAPT_WEIGHTS_LIMITED = 1 << 9,     ///< A weight is at its bound.
-  HAMADAPT_NUMERICAL = 1 << 10,          ///< Arithmetic failed; the estimate was reset.
-  HAMADAPT_INVALID_CONFIG = 1 << 11      ///< hamadapt_init failed or was not called. The command is zero.
+  HAMADAPT_SATURATED = 0x001,           ///< The actuators cannot give the wrench asked for.
+  HAMADAPT_INVALID_STATE = 0x002,       ///< Not finite, or absurdly large. Fallback command.
+  HAMADAPT_INVALID_QUATERNION = 0x004,  ///< Not finite, or far from unit length. Fallback.
+  HAMADAPT_INVALID_REFERENCE = 0x008,   ///< Either of the above in the reference. Fallback.
+  HAMADAPT_INVALID_PERIOD = 0x010,      ///< HAMADAPT_PERIOD was used instead.
+  HAMADAPT_OUTLIER = 0x020,             ///< The state jumped; the estimate ignored it.
+  HAMADAPT_OUT_OF_RANGE = 0x040,        ///< A network input was limited.
+  HAMADAPT_GROUNDED = 0x080,            ///< The vehicle does not respond; adaptation waits.
+  HAMADAPT_LIMITED = 0x100,             ///< The tilt, thrust or speed limit is active.
+  HAMADAPT_WEIGHTS_LIMITED = 0x200,     ///< A weight is at its bound.
+  HAMADAPT_NUMERICAL = 0x400,           ///< Arithmetic failed; the estimate was reset.
+  HAMADAPT_INVALID_CONFIG = 0x800       ///< hamadapt_init failed or was not called. The command is zero.
 };
 
 /// Builds the controller. Returns NULL, or what is wrong with the exported constants.
@@ -79,3 +80,5 @@ void hamadapt_reference_from_ned(hamadapt_reference* reference);
 }
 #endif
 // NOLINTEND(modernize-use-using)
+
+#endif

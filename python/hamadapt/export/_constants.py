@@ -115,7 +115,7 @@ constexpr hamadapt::Config<float, HAMADAPT_ACTUATORS> kConfig = {_initializer(co
 
 {network}
 
-// The self-test: what the Python controller made of a short simulated flight.
+// The self-test: what the Python controller made of a short sequence of states.
 struct Sample {{
   hamadapt_state state;
   float command[HAMADAPT_ACTUATORS];

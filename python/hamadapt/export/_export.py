@@ -20,7 +20,7 @@ _SOURCES = ("CMakeLists.txt", "hamadapt_controller.cpp", "hamadapt_controller.h"
 
 
 def _read_tree(folder: Path, prefix: str) -> dict[str, bytes]:
-    files = {}
+    files: dict[str, bytes] = {}
     for path in sorted(folder.iterdir()):
         if path.is_dir():
             files |= _read_tree(path, f"{prefix}{path.name}/")

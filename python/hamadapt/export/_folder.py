@@ -31,8 +31,8 @@ def _read_manifest(out: Path) -> dict[str, list[str]]:
     with suppress(ValueError, KeyError, TypeError, AttributeError, RecursionError):
         content = json.loads(data)
         digests = {name: [str(each) for each in known] for name, known in content["files"].items()}
-        inside = all((out / name).resolve().is_relative_to(out.resolve()) for name in digests)
-        if content["format"] == _FORMAT and inside:
+        outside = any(Path(name).anchor or ".." in Path(name).parts for name in digests)
+        if content["format"] == _FORMAT and not outside:
             return digests
     raise HamadaptError(f"{path}: is damaged, or from a newer hamadapt; export to a new folder")
 

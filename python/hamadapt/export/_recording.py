@@ -1,12 +1,11 @@
-"""The short flight that an export's self-test replays."""
+"""The short sequence that an export's self-test replays."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .. import _core
-from .._config import Settings, vehicle_config
+from .._config import Settings
 from .._controller import Controller
 from .._reference import FIELDS, Reference
 from .._types import Array
@@ -31,51 +30,46 @@ def _single(values: Any) -> Array:
     return np.asarray(values, dtype=np.float32).astype(float)
 
 
-def _turned(quaternion_xyzw: Array, angle: Array) -> Array:
-    vector, scalar = quaternion_xyzw[:3], quaternion_xyzw[3]
-    turned = quaternion_xyzw + np.append(scalar * angle + np.cross(vector, angle), -vector @ angle) / 2
-    return turned / np.linalg.norm(turned)
+def _period(settings: Settings) -> float:
+    """Long enough for the estimator's filter to settle within the recording, so that the weights move too;
+    but no longer than the response time, beyond which driving the actuators would amplify rounding."""
+    gains = settings.gains
+    longest = gains.response_time if gains.response_time < settings.vehicle.lag else np.inf
+    return float(_single(max(settings.dt, min(0.02, 0.15 / gains.filter_bandwidth, longest))))
 
 
 def record(settings: Settings) -> Recording:
-    """Fly the Python controller for a moment, off its reference and under a steady push."""
-    vehicle = settings.vehicle
+    """Step the Python controller through a gentle drift from its reference, which it takes for a push."""
+    vehicle, dt = settings.vehicle, _period(settings)
     controller = Controller(
         vehicle, settings.model, dt=settings.dt, law=settings.law, gains=settings.gains, delay=settings.delay
     )
-    # Long enough steps for the estimator's filter to settle, so that the weights move too.
-    dt = float(_single(max(settings.dt, min(0.02, 0.15 / settings.gains.filter_bandwidth))))
-    moves, turns = vehicle._free[:3], vehicle._free[3:]
-    reach = vehicle._wrench_scale / np.diag(vehicle.mass_matrix).clip(1e-12)
-    pattern = np.array([1.0, -0.7, 0.4])
-    nudge = 0.02 * min(reach[:3].min(), 10.0) * pattern * moves
+    # A twentieth of what the actuators can do, and at most 5 cm and 0.05 rad over the whole recording.
+    duration, free = _SAMPLES * dt, vehicle._free
+    reach = vehicle._wrench_scale[free] / np.diag(vehicle.mass_matrix)[free]
+    drift = min(reach.min() / 20, 0.05 / duration**2) * np.array([1.0, -0.7, 0.4, -0.5, 0.8, 0.6]) * free
+    move, turn = drift[:3], drift[3:]
     reference = Reference(
-        _single([0, 0, 1] + 0.05 * nudge),
-        velocity=_single(0.2 * nudge),
-        acceleration=_single(nudge[::-1] * moves),
-        jerk=_single(-nudge),
-        snap=_single(nudge),
-        yaw=0.03125 * turns[2],
-        yaw_rate=0.0625 * turns[2],
+        _single([0, 0, 1] - move * duration**2 / 4),
+        velocity=_single(-move * duration / 8),
+        acceleration=_single(-move / 2),
+        jerk=_single(move),
+        snap=_single(-move),
+        yaw=0.03125 * free[5],
+        yaw_rate=0.0078125 * free[5],
     )
-    position, quaternion = np.array([0.0, 0.0, 1.0]), _turned(np.eye(4)[3], 0.02 * pattern * turns)
-    twist = np.concatenate([0.3 * nudge, -0.05 * pattern * turns])
-    push = 0.05 * vehicle._wrench_scale * np.concatenate([pattern, -0.2 * pattern])
-    body, output, samples = vehicle_config(vehicle), None, []
+    samples = []
     for index in range(_SAMPLES):
-        spin = 2 * np.cross(quaternion[:3], twist[:3])
-        velocity = twist[:3] + quaternion[3] * spin + np.cross(quaternion[:3], spin)
+        time = index * dt
+        quaternion = np.append(turn * time**2 / 4, 1)
         state = {
-            "position": _single(position * (np.nan if index == _DROPOUT else 1)),
-            "quaternion_xyzw": _single(quaternion),
-            "velocity_world": _single(velocity),
-            "rate_body": _single(twist[3:]),
+            "position": _single(([0, 0, 1] + move * time**2 / 2) * (np.nan if index == _DROPOUT else 1)),
+            "quaternion_xyzw": _single(quaternion / np.linalg.norm(quaternion)),
+            "velocity_world": _single(move * time),
+            "rate_body": _single(turn * time),
         }
         command = controller.step(**state, reference=reference, dt=dt)
         samples.append({"state": state, "command": command, "disturbance": controller.disturbance})
-        output = command if output is None else output + (command - output) * dt / max(vehicle.lag, dt)
-        twist = twist + dt * _core.acceleration(body, position, quaternion, twist, output, push)
-        position, quaternion = position + dt * velocity, _turned(quaternion, dt * twist[3:])
     return Recording(
         dt,
         {name: getattr(reference, name) for name in FIELDS},
