@@ -1,6 +1,7 @@
 """What `hamadapt export` writes, refuses and leaves alone."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -50,6 +51,16 @@ def test_command_passes_its_options_on(tmp_path):
     text = (tmp_path / "hamadapt_constants.hpp").read_text()
     for expected in ("max_speed */ 1.375F", "period */ 0.01F", "delay */ 0.02F", "Law::kNone"):
         assert expected in text
+
+
+@pytest.mark.parametrize("structure", ["Vehicle", "Gains", "Config", "Network"])
+def test_constants_are_written_in_the_order_of_their_structure(tmp_path, structure):
+    export("crazyflie", out=tmp_path)
+    header = (tmp_path / "include" / "hamadapt" / "config.hpp").read_text()
+    body = re.sub(r"//.*|static .*", "", header.split(f"struct {structure} {{")[1].split("};")[0])
+    members = re.findall(r"(\w+)(?:\[.*\])?;", body)
+    written = re.findall(r"/\* (\w+) \*/", (tmp_path / "hamadapt_constants.hpp").read_text())
+    assert [name for name in written if name in members][: len(members)] == members != []
 
 
 def test_command_reports_a_mistake_in_one_line(tmp_path):

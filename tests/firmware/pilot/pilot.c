@@ -1,0 +1,12 @@
+// Makes the inline functions of hamadapt_crazyflie.h callable from Python.
+#include "hamadapt_crazyflie.h"
+
+const size_t probe_sizes[] = {sizeof(Pilot), sizeof(PilotInput)};
+
+void probe_init(Pilot* pilot, float most_thrust) {
+  pilot_init(pilot, most_thrust);
+}
+
+bool probe_update(Pilot* pilot, const PilotInput* input) {
+  return pilot_update(pilot, input);
+}
