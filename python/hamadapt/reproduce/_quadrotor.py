@@ -22,7 +22,7 @@ _INERTIA = (1.4e-5, 1.4e-5, 2.17e-5)
 _GAINS = {
     "position": 0.135,
     "velocity": 0.0675,
-    # The printed 1 and 0.08 crash when read as SI, so they are read in units of 1,000 J.
+    # The printed 1 and 0.08 crash when read as SI, so each is multiplied by 1,000 times the inertia.
     "attitude": [1000 * inertia for inertia in _INERTIA],
     "rate": [80 * inertia for inertia in _INERTIA],
     "max_speed": 100.0,  # The paper has no such limit.
@@ -125,7 +125,9 @@ def quadrotor(
     """Collect, train, tune and fly the paper's quadrotor experiment, in gym-pybullet-drones.
 
     The arguments are those of `pendulum`. `trials` is the number of flights in each cell. `quick`
-    makes that one, and the flights 2 s long, so its errors do not compare with the paper's.
+    makes that one, and the flights 2 s long, so its errors do not compare with the paper's. The paper
+    prints no recipe for this experiment, so `method` is "default" unless given; "paper" borrows the
+    pendulum's, which stops short of convergence here.
 
     Returns:
         What `hamadapt reproduce quadrotor --json` prints.
@@ -134,7 +136,7 @@ def quadrotor(
         vehicle="crazyflie",
         dt=PERIOD,
         model=model,
-        method=method or ("default" if quick else "paper"),
+        method=method or "default",
         trials=(1 if quick else 100) if trials is None else trials,
         quick=quick,
         jobs=jobs,
