@@ -111,9 +111,21 @@ def test_without_builtin_columns_the_features_take_rotor_faults(flights):
     assert fit["torque_error"] < 0.2 * nominal["torque_error"]
 
 
-def test_the_papers_recipe_descends_towards_the_friction(swings, monkeypatch):
+def test_the_papers_recipe_finds_the_friction_in_logs_of_a_simulator_that_takes_euler_steps(
+    swings, monkeypatch
+):
+    def semi_implicit(log):
+        attitude = Rotation.from_quat(log.quaternion_xyzw[::2]) * Rotation.from_rotvec(
+            0.01 * log.rate_body[1::2]
+        )
+        return replace(
+            log, quaternion_xyzw=np.hstack([log.quaternion_xyzw[::2], attitude.as_quat()]).reshape(-1, 4)
+        )
+
     monkeypatch.setattr("hamadapt.learn._descent._PAPER_RATE", 5e-3)  # to take few iterations
-    model = train(swings, PENDULUM, method="paper", iterations=60)
+    model = train(map(semi_implicit, swings), PENDULUM, method="paper", iterations=60)
+    nominal, _, descended = model.training["stages"]
+    assert descended["torque_error"] < 0.1 * nominal["torque_error"]
     rate = np.array([-2.0, 2.0])
     np.testing.assert_allclose(friction_torque(model, rate), -0.2 * rate, rtol=0.2)
 

@@ -54,7 +54,10 @@ class RolloutLoss:
         # A channel that the nominal model gets right holds only rounding; it must not rule the loss.
         duration = rollouts.duration.sum(1).mean()
         momentum = problem.size * duration
-        pose = momentum * duration / 2 / problem.tensor(np.diag(problem.vehicle.mass_matrix)).clamp(min=1e-12)
+        # Over a few milliseconds, the pose shows a sensor's noise or a simulator's integration scheme
+        # rather than the disturbance, so its unit is never that of a shorter time than this.
+        inertia = problem.tensor(np.diag(problem.vehicle.mass_matrix)).clamp(min=1e-12)
+        pose = momentum / inertia * duration.clamp(min=_STEPS * _STEP_SECONDS) / 2
         pose = (pose * problem.free).unflatten(0, (2, 3)).amax(1).repeat_interleave(3)
         moves = torch.cat([pose > 0, problem.free > 0])
         self.scale = moves / torch.maximum(error, torch.cat([pose, momentum]) ** 2).clamp(min=1e-30)
