@@ -138,7 +138,12 @@ def test_a_rigid_body_with_a_narrow_network_lag_and_delay_passes_its_self_test(t
         dt=0.01,
         delay=0.035,
     )
-    assert CController(build(tmp_path / "rov", level="-O0"), vehicle, 0.01).c.hamadapt_self_test() is None
+    assert (
+        CController(
+            build(tmp_path / "rov", shutil.which("clang++") or "g++", "-O0"), vehicle, 0.01
+        ).c.hamadapt_self_test()
+        is None
+    )
 
 
 def test_ned_conversions_agree_with_scipy(controller):

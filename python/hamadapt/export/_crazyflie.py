@@ -30,8 +30,8 @@ def check(settings: Settings) -> list[str]:
     if vehicle.lag < _LEAST_LAG:
         warnings.append(
             f"DO NOT FLY THIS EXPORT. Vehicle {vehicle.name!r} has a motor lag of {1000 * vehicle.lag:g} ms, "
-            "as in a simulator. A real Crazyflie has about 50 ms, which crashes a controller made for none. "
-            "Log a flight on the stock controller, run `hamadapt calibrate` on it, and export with "
+            "as in a simulator. A real Crazyflie has about 50 ms, which can crash a controller made for "
+            "none. Log a flight on the stock controller, run `hamadapt calibrate` on it, and export with "
             "--vehicle and the file that it writes."
         )
     if vehicle.command_max.max() > _STOCK_THRUST:
