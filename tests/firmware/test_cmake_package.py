@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from hamadapt._paths import get_cmake_dir, get_include
+from hamadapt import get_cmake_dir, get_include
 
 ROOT = Path(__file__).parents[2]
 
