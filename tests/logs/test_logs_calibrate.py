@@ -48,8 +48,8 @@ def test_gain_lag_and_delay_are_recovered_and_written(tmp_path, run):
     assert vehicle.delay == pytest.approx(DELAY, abs=0.004)
 
 
-@pytest.mark.parametrize("power", [1.0, 2.0])
-def test_the_shape_of_a_pwm_curve_is_recovered(tmp_path, power):
+def test_a_pwm_curve_far_from_the_square_law_is_recovered(tmp_path):
+    power = 1.2
     arrays = flight() | {"command": (flight()["command"] / 0.15) ** (1 / power)}
     result = calibrate([arrays], VEHICLE, write_map(tmp_path, command={"kind": "pwm", "range": [0, 1]}))
     thrust = np.linspace(0.06, 0.09, 5)

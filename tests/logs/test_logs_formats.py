@@ -177,6 +177,33 @@ def test_a_bag_with_two_pose_topics_needs_a_map(tmp_path):
     assert_is_flight(read_log(bag, VEHICLE, mapping), 1e-8, ROWS, but=("velocity_world", "rate_body"))
 
 
+def test_px4_messages_in_a_bag(tmp_path):
+    pytest.importorskip("rosbags")
+    from rosbags import rosbag2, typesys
+
+    ned, store = ned_flight(), typesys.get_typestore(typesys.Stores.ROS2_HUMBLE)
+    topics = {
+        "VehicleOdometry": {
+            "position": ned["position"],
+            "q": np.roll(ned["quaternion_xyzw"], 1, axis=1),
+            "velocity": ned["velocity_world"],
+            "angular_velocity": ned["rate_body"],
+        },
+        "ActuatorMotors": {"control": np.hstack([ned["command"] / 0.15, np.full((1600, 8), np.nan)])},
+    }
+    with rosbag2.Writer(tmp_path / "bag", version=9) as writer:
+        for name, fields in topics.items():
+            kind = f"px4_msgs/msg/{name}"
+            lines = ["uint64 timestamp", *(f"float32[{v.shape[1]}] {key}" for key, v in fields.items())]
+            store.register(typesys.get_types_from_msg("\n".join(lines), kind))
+            connection = writer.add_connection(f"/fmu/{name}", kind, typestore=store)
+            for k in range(COUNT):
+                message = store.types[kind](5000 * k, *(v[k].astype("f4") for v in fields.values()))
+                writer.write(connection, 10**18 + 5_000_000 * k, store.serialize_cdr(message, kind))
+    vehicle = load_vehicle(VEHICLE).replace(thrust_curve={"pwm": [0, 0.15]})
+    assert_is_flight(read_log(tmp_path / "bag", vehicle), 1e-6, ROWS)
+
+
 def test_gym_pybullet_drones_logger(tmp_path):
     module = pytest.importorskip("gym_pybullet_drones.utils.Logger")
     truth = flight()
