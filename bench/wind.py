@@ -24,7 +24,7 @@ from hamadapt.sim import tune
 from hamadapt.sim._sensing import SENSING
 
 PEERS = {"SE3Control": se3_control, "RAPTOR": raptor}
-CONTROLLERS = (*PEERS, "none", "paper", "observer", "observer, tuned", "composite")
+CONTROLLERS = (*PEERS, "none", "paper", "observer, tuned", "composite")
 COLORS = LAW_COLORS | {"SE3Control": "#cc79a7", "RAPTOR": "#56b4e9", "observer, tuned": "#d55e00"}
 
 

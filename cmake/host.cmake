@@ -15,13 +15,11 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$" AND NOT CMAKE_OSX_ARC
     COMPILE_OPTIONS "$<IF:$<BOOL:${MSVC}>,/arch:AVX2,-mavx2;-mfma>")
 endif()
 
-if(HAMADAPT_PYTHON)
-  find_package(pybind11 CONFIG REQUIRED)
-  # No link-time optimisation: it would mix the two instruction sets.
-  pybind11_add_module(_core NO_EXTRAS
-    cpp/bindings/module.cpp cpp/bindings/config.cpp cpp/bindings/controllers.cpp cpp/bindings/simulation.cpp
-    cpp/bindings/timing.cpp)
-  set_target_properties(_core PROPERTIES UNITY_BUILD ON) # pybind11 is then parsed once
-  target_link_libraries(_core PRIVATE hamadapt_host)
-  install(TARGETS _core DESTINATION hamadapt)
-endif()
+find_package(pybind11 CONFIG REQUIRED)
+# No link-time optimisation: it would mix the two instruction sets.
+pybind11_add_module(_core NO_EXTRAS
+  cpp/bindings/module.cpp cpp/bindings/config.cpp cpp/bindings/controllers.cpp cpp/bindings/simulation.cpp
+  cpp/bindings/timing.cpp)
+set_target_properties(_core PROPERTIES UNITY_BUILD ON) # pybind11 is then parsed once
+target_link_libraries(_core PRIVATE hamadapt_host)
+install(TARGETS _core DESTINATION hamadapt)

@@ -1,6 +1,6 @@
 """A controller's settings, resolved and laid out as the core takes them (cpp/include/hamadapt/config.hpp)."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -45,7 +45,7 @@ class Settings:
         """The fields of hamadapt::Config."""
         return {
             "vehicle": vehicle_config(self.vehicle),
-            "gains": asdict(self.gains),
+            "gains": dict(vars(self.gains)),
             "law": LAWS.index(self.law),
             "period": self.dt,
             "delay": self.delay,

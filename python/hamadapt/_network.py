@@ -29,7 +29,8 @@ class Network:
         W = output_scale[:, None] * y.reshape(6, features)
 
     The gauge: over the training data, the columns of W / vehicle._wrench_scale[:, None] are
-    orthonormal on average, and turned so that the prior covariance of the weights is diagonal.
+    orthonormal on average (over all headings, for a level vehicle), and turned so that the prior
+    covariance of the weights is diagonal.
     All tensors but `input_index` are held as float32, as they fly.
     """
 

@@ -16,7 +16,7 @@ struct Filtered {
   PerActuator<S, A> output;
   M3<S> rotation;
   V6<S> residual;
-  S unity;            // 1, through that filter
+  S unity;                // 1, through that filter
   V3<S> position_offset;  // from the measured state to the smoothed one
   V3<S> velocity_offset;
   V3<S> force_trend;  // how fast adaptation moves the world force
@@ -228,10 +228,9 @@ class Adaptation {
   bool is_jump(Memory& m, const Sample<S>& now, V3<S> shift, const V6<S>& surprise) const {
     const Motion<S>& before = m.sample.motion;
     const S dt = m.elapsed;
-    
+
     const V3<S> turned = (now.motion.twist.angular + before.twist.angular) * (dt / 2);
-    const bool position =
-        m.signals[0].is_jump(squared(shift), S(0.05));
+    const bool position = m.signals[0].is_jump(squared(shift), S(0.05));
     const bool attitude =
         m.signals[1].is_jump(squared_angle(now.attitude, turn(m.sample.attitude, turned)), S(0.1));
     const bool velocity = m.signals[2].is_jump(squared(surprise.linear), S(0.1) + slack_[0] * dt);

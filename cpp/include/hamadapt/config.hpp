@@ -47,7 +47,7 @@ struct Gains {
   S attitude[3];          ///< k_R, N m/rad, body axes
   S rate[3];              ///< k_omega, N m s/rad, body axes
   S response_time;        ///< s: the lag that the actuators are driven to have, if theirs is longer
-  S smoothing_time;  ///< s over which the model smooths position and velocity; 0 for not at all
+  S smoothing_time;       ///< s over which the model smooths position and velocity; 0 for not at all
   S filter_bandwidth;     ///< rad/s, of the momentum residual's filter
   S force_adaptation;     ///< 1/s, bandwidth of the constant force's estimate
   S torque_adaptation;    ///< 1/s, of the constant torque's
@@ -60,7 +60,7 @@ struct Gains {
   S c_attitude;           ///< c_R
   S c_rate;               ///< c_omega
   S max_tilt;             ///< rad, multirotors only
-  S max_speed;            ///< m/s, at which a position error is closed
+  S max_speed;            ///< m/s, the fastest that a position error is closed
 };
 
 template <typename S, int MaxActuators>

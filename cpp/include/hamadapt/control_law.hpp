@@ -163,15 +163,23 @@ class ControlLaw {
  private:
   static constexpr S kMostLift = S(0.95);  // of the thrust, so that some is left to steer with
   static constexpr S kLeastLift = S(0.2);  // of the weight, so that the force has a direction
+  static constexpr S kBraking = 4;         // 1/s: twice the deceleration over max_speed, for a stop in 0.5 s
   static constexpr S kMostRate = 12;       // rad/s fed forward
 
-  /// Returns k_p e_p + k_v e_v in the world frame, with the speed of approach limited.
+  /// Returns k_p e_p + k_v e_v in the world frame, with the speed of approach limited to max_speed and
+  /// to what the vehicle can shed before it arrives.
   HAMADAPT_INLINE V3<S> translation(V3<S> error, const Motion<S>& now, const Reference<S>& reference,
                                     Demand<S>& demand) const {
     demand.position_error = error;
     demand.velocity_error = now.velocity_world - v3(reference.velocity);
     V3<S> approach = closing_rate_ * error;
-    demand.limited = limit_norm(approach, max_speed_);
+    const S square = squared(approach);
+    const S braking =
+        kBraking * kBraking * max_speed_ * max_speed_ * squared(error);  // that speed to the fourth
+    demand.limited = square > max_speed_ * max_speed_ || square * square > braking;
+    if (demand.limited) {
+      limit_norm(approach, smaller(std::sqrt(std::sqrt(braking)), max_speed_));
+    }
     const V3<S> pull = velocity_gain_ * (approach + demand.velocity_error);
     demand.feedback.linear = into(now.place.rotation, pull);
     return pull;

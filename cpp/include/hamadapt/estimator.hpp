@@ -101,8 +101,8 @@ class Estimator {
     }
   }
 
-  /// One Kalman update by w.measurement, which stands for `time` seconds, `dt` after the last. It leaves the change of the
-  /// weights in w.change. False if the covariance has lost its meaning.
+  /// One Kalman update by w.measurement, which stands for `time` seconds, `dt` after the last. It leaves the
+  /// change of the weights in w.change. False if the covariance has lost its meaning.
   bool update(Estimate& estimate, KalmanWorkspace<S, A, L>& w, S time, S dt) const {
     const Measurement<S, A, L>& h = w.measurement;
     spread(estimate, w);

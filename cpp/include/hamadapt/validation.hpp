@@ -22,8 +22,8 @@ const char* gains_error(const Gains<S>& g) {
       return "gains: position and attitude must not be negative; velocity and rate must be positive";
     }
   }
-  for (const S value : {g.response_time, g.smoothing_time, g.force_adaptation, g.torque_adaptation, g.actuator_adaptation,
-                        g.feature_adaptation, g.tracking_share, g.rate_feedforward}) {
+  for (const S value : {g.response_time, g.smoothing_time, g.force_adaptation, g.torque_adaptation,
+                        g.actuator_adaptation, g.feature_adaptation, g.tracking_share, g.rate_feedforward}) {
     if (!within(value, S(0), S(1e3))) {
       return "gains: response_time, smoothing_time and the estimator's gains must be from 0 to 1000";
     }

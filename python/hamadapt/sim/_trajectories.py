@@ -41,6 +41,20 @@ def sample(trajectory: Trajectory, times: Array) -> Array:
     return rows
 
 
+def remembered(trajectory: Trajectory) -> Trajectory:
+    """The same trajectory, sampled only once when it is flown again and again at the same times."""
+    last = (np.zeros(0), np.zeros((0, SIZE)))
+
+    def rows(times: Array) -> Array:
+        nonlocal last
+        known = last
+        if not np.array_equal(known[0], times):
+            last = known = times, sample(trajectory, times)
+        return known[1]
+
+    return _Sampled(rows)
+
+
 def _sinusoid_rows(path: dict[str, ArrayLike], times: Array) -> Array:
     zeros = dict.fromkeys(("center", "drift", "amplitude", "frequency", "phase"), np.zeros(3))
     return _core.sample_sinusoid(zeros | path, times)

@@ -19,12 +19,12 @@ from ._condition import Condition, Gusts, random_condition
 from ._flight import Flight
 from ._fly import fly
 from ._sensing import Sensing, as_sensing
-from ._trajectories import Trajectory, wander
+from ._trajectories import Trajectory, remembered, wander
 
 _STEPS = 1200  # of each flight
 _SETTLING = 0.3  # the share of a flight that is not scored
 _POPULATION = 12
-_RANGE = np.log(6.0)  # each gain stays within this factor of its default
+_RANGE = np.log(5.0)  # each gain stays within this factor of its default
 _CONDITIONS = 6
 # Plants that differ from the vehicle file, as (share of the delay margin, lag, mass, inertia).
 _MISMATCHES = ((1, 1.0, 1.0, 1.0), (0, 1.3, 1.25, 1.25), (0, 0.7, 1.0, 0.75), (0, 1.0, 0.75, 1.0))
@@ -88,7 +88,12 @@ def _trials(vehicle: Vehicle, sensing: Sensing, rng: np.random.Generator) -> lis
         if index == 1 and vehicle.kind == "multirotor":
             condition = replace(condition, mass_factor=1.05, payload_time=4.0)
         trials.append(
-            _Trial(wander(vehicle, seed=seed + 1, effort=0.8 + 0.15 * index), condition, sensing, seed + 2)
+            _Trial(
+                remembered(wander(vehicle, seed=seed + 1, effort=0.8 + 0.15 * index)),
+                condition,
+                sensing,
+                seed + 2,
+            )
         )
     return trials
 
@@ -103,7 +108,7 @@ def _mismatched(vehicle: Vehicle, trials: list[_Trial], delay_margin: float) -> 
     return [
         replace(
             trial,
-            trajectory=wander(vehicle, seed=trial.seed, effort=0.5),
+            trajectory=remembered(wander(vehicle, seed=trial.seed, effort=0.5)),
             condition=replace(
                 trial.condition,
                 lag_factor=lag,

@@ -1,0 +1,49 @@
+"""Runs mypy on the Python source and clang-tidy on the C and C++, side by side."""
+
+import os
+import subprocess
+import sys
+import sysconfig
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pybind11
+
+from hamadapt.export import export
+
+LINT = Path("build/lint")
+
+
+def tidy(source: Path, *flags: str) -> list[str]:
+    system = (LINT, LINT / "include", pybind11.get_include(), sysconfig.get_path("include"))
+    standard = "-std=c11" if source.suffix == ".c" else "-std=c++17"
+    includes = ["-Icpp", "-Icpp/include", "-Icpp/firmware", *(f"-isystem{path}" for path in system)]
+    return ["clang-tidy", "--quiet", str(source), "--", standard, "-Wall", "-Wextra", *includes, *flags]
+
+
+def run(command: list[str]) -> bool:
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    print(
+        " ".join(command[:3]),
+        "passed" if done.returncode == 0 else f"failed\n{done.stdout}{done.stderr}",
+        flush=True,
+    )
+    return done.returncode == 0
+
+
+def main() -> None:
+    export("crazyflie", LINT)  # The C interface includes generated headers.
+    bindings = LINT / "bindings.cpp"  # One file, so that pybind11 is parsed once.
+    bindings.write_text(
+        "".join(
+            f'#include "{path.resolve()}"  // NOLINT\n' for path in sorted(Path("cpp/bindings").glob("*.cpp"))
+        )
+    )
+    sources = ["cpp/host/engine.cpp", "tests/firmware/hover_probe.cpp", "tests/firmware/pilot/pilot.c"]
+    others = [*map(Path, sources), *Path("cpp/tests").glob("*.cpp"), *Path("examples").rglob("*.cpp")]
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        sys.exit(not all(list(pool.map(run, [["mypy"], tidy(bindings), *map(tidy, others)]))))
+
+
+if __name__ == "__main__":
+    main()
