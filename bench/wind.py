@@ -2,8 +2,7 @@
 
 python bench/wind.py --out out/wind     # writes wind.json and wind.png, and prints the JSON
 
-Results for the same controller, sensing and seeds are kept in the folder and reused; delete it to start
-afresh.
+The flights are kept in the folder, and a later run adds only the missing seeds; delete it to start afresh.
 """
 
 import argparse
@@ -46,24 +45,26 @@ def score(name: str, sensing: str, case: int, seed: int, gains: hamadapt.Gains |
 
 
 def run(name: str, sensing: str, seeds: int, jobs: int, out: Path) -> list[list[dict[str, Any]]]:
-    """The flights of one controller, case by case."""
-    kept = out / f"{sensing}-{name.replace(', ', '-')}-{seeds}.json"
-    if not kept.exists():
-        print(f"flying {name}, {sensing} sensing", file=sys.stderr)
-        gains = tune(VEHICLE, dt=DT, sensing=sensing).gains if name.endswith("tuned") else None
-        flights = Parallel(jobs)(
-            delayed(score)(name, sensing, c, s, gains) for c in CASES for s in range(seeds)
-        )
-        write_bytes(
-            kept, json.dumps([flights[i : i + seeds] for i in range(0, len(flights), seeds)]).encode()
-        )
-    return json.loads(kept.read_text())
+    """The flights of one controller, case by case. Those kept from earlier runs count too."""
+    kept = out / f"{sensing}-{name.partition(',')[0]}.json"
+    cases = json.loads(kept.read_text()) if kept.exists() else [[] for _ in CASES]
+    missing, gains = range(len(cases[0]), seeds), None
+    if missing and name.endswith("tuned"):
+        gains = tune(VEHICLE, dt=DT, sensing=sensing).gains
+        gains.save(kept.with_suffix(".toml"))
+    for seed in missing:
+        print(f"{name}, {sensing} sensing, seed {seed}", file=sys.stderr)
+        flights = Parallel(jobs)(delayed(score)(name, sensing, case, seed, gains) for case in CASES)
+        cases = [[*case, flight] for case, flight in zip(cases, flights, strict=True)]
+        write_bytes(kept, json.dumps(cases).encode())
+    return cases
 
 
 def summarize(cases: list[list[dict[str, Any]]]) -> dict[str, Any]:
     errors = [1000 * float(np.mean([flight["error"] for flight in case])) for case in cases]
     activity = [flight["activity"] for case in cases for flight in case if np.isfinite(flight["activity"])]
     return {
+        "seeds": len(cases[0]),
         "rms_error_mm": errors,
         "mean_of_cases_1_to_3_mm": float(np.mean(errors[:3])),
         "lost": [sum(flight["lost"] for flight in case) for case in cases],

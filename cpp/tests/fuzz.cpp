@@ -132,11 +132,12 @@ void fuzz(const char* name, long long steps) {
     run_episode(config_of(vehicle, law, random.uniform() < 0 ? S(0) : S(0.012)), network, random, kEpisode,
                 tally);
   }
+  const long long allocated = allocations - before;
   std::printf("%s: %lld steps, %lld bad commands, %lld bad estimates, %lld resets, %lld allocations\n", name,
-              steps, tally.bad_commands, tally.bad_estimates, tally.numerical, allocations - before);
+              steps, tally.bad_commands, tally.bad_estimates, tally.numerical, allocated);
   CHECK(tally.bad_commands == 0);
   CHECK(tally.bad_estimates == 0);
-  CHECK(allocations == before);
+  CHECK(allocated == 0);
   CHECK((tally.seen & ~hamadapt::kNumerical) == hamadapt::kNumerical - 1);  // Every guard was reached.
 }
 

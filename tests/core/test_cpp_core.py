@@ -27,5 +27,5 @@ def test_cpp(source, flags, tmp_path):
     includes = [f"-I{ROOT / 'cpp/include'}", "-isystem", str(hamadapt.get_include())]
     build = ["c++", "-std=c++17", "-Wall", "-Wextra", "-Werror", *flags, *includes]
     subprocess.run([*build, ROOT / f"cpp/tests/{source}.cpp", "-o", tmp_path / "test"], check=True)
-    result = subprocess.run([tmp_path / "test"], capture_output=True, text=True, check=False)
+    result = subprocess.run([tmp_path / "test", "20000"], capture_output=True, text=True, check=False)
     assert result.returncode == 0 and "checks held, 0 did not" in result.stdout, result.stdout + result.stderr

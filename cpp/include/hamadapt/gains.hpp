@@ -53,8 +53,10 @@ Gains<S> default_gains(const Vehicle<S, A>& vehicle, Law law, S period, S delay 
     const S free_speed = i < 3 ? bandwidth(i, S(0.35), S(0.08)) : bandwidth(i, S(0.5), S(0.3));
     const S speed = multirotor ? rotor_speeds[i] : free_speed;
     const S inertia = larger(vehicle.mass_matrix[i][i], S(1e-9));
-    (i < 3 ? gains.position : gains.attitude)[i % 3] = inertia * speed * speed;
-    (i < 3 ? gains.velocity : gains.rate)[i % 3] = inertia * speed * (multirotor ? kRotorDamping[i] : S(1.6));
+    S* const stiffness = i < 3 ? &gains.position[i] : &gains.attitude[i - 3];
+    S* const damping = i < 3 ? &gains.velocity[i] : &gains.rate[i - 3];
+    *stiffness = inertia * speed * speed;
+    *damping = inertia * speed * (multirotor ? kRotorDamping[i] : S(1.6));
     pace = vehicle.free_axes[i] ? speed : pace;
   }
   const detail::Pacing pacing = detail::pacing(multirotor, law == Law::kComposite);
