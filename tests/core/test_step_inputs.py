@@ -8,10 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from helpers import DT, LEVEL, ORIGIN, ZERO, controller, steps_of
 
 import hamadapt
 from hamadapt import sim
+from helpers import DT, LEVEL, ORIGIN, ZERO, controller, steps_of
 
 
 @pytest.fixture(scope="module")
@@ -175,7 +175,8 @@ def test_the_portable_path_agrees(steps, monkeypatch):
 def test_a_control_loop_imports_nothing_heavy():
     code = (
         "import sys, hamadapt as h\n"
-        "h.Controller('crazyflie', 'crazyflie', dt=0.01).step([0] * 3, [0, 0, 0, 1], [0] * 3, [0] * 3, h.Reference())\n"
+        "c = h.Controller('crazyflie', 'crazyflie', dt=0.01)\n"
+        "c.step([0] * 3, [0, 0, 0, 1], [0] * 3, [0] * 3, h.Reference())\n"
         "print({'torch', 'scipy', 'pandas', 'matplotlib', 'typer', 'pybullet', 'rotorpy'} & set(sys.modules))"
     )
     assert (

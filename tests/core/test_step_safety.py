@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import DT, LEVEL, ORIGIN, ZERO, at_rest, controller, steps_of, tilt
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import hamadapt
 from hamadapt import Reference, Status, sim
+from helpers import DT, LEVEL, ORIGIN, ZERO, at_rest, controller, steps_of, tilt
 
 WINDY = replace(sim.random_condition("crazyflie-rotorpy"), wind=(3, 2, 0), efficiency=(0.9, 0.85))
 WEIGHT = 0.03 * 9.81

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from helpers import at_rest
 from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
@@ -12,6 +11,7 @@ import hamadapt
 from hamadapt import HamadaptError, _core, sim
 from hamadapt.sim._flight import reference_quaternion
 from hamadapt.sim._trajectories import sample
+from helpers import at_rest
 
 
 @dataclass

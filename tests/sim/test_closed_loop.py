@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import DT, at_rest, controller
 from scipy.spatial.transform import Rotation
 
 import hamadapt
 from hamadapt import HamadaptError, sim
+from helpers import DT, at_rest, controller
 
 WINDY = sim.Condition(wind=(-2, 3, 0), efficiency=(1, 0.9, 0.85))
 

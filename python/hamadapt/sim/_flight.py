@@ -92,7 +92,7 @@ class Flight:
         return float(np.sqrt(np.mean((ripple / (self.vehicle.command_max - self.vehicle.command_min)) ** 2)))
 
     def to_log(self, name: str = "flight") -> Log:
-        """What the vehicle itself would have logged: the measured state and the commands, without dropouts."""
+        """What the vehicle would have logged: the measured state and the commands, without dropouts."""
         good = np.isfinite(self._measured[: self._flown]).all(axis=1)
         rows = np.flatnonzero(good)
         position, quaternion, velocity, rate = np.split(self._measured[rows], [3, 7, 10], axis=1)

@@ -55,7 +55,7 @@ def _aviary(gui: bool, frequency: int) -> Any:
 
 
 class PyBullet:
-    """`CtrlAviary` with a CF2X, ground effect and drag. With `gui`, a window shows the flight in real time."""
+    """`CtrlAviary` with a CF2X, ground effect and drag. With `gui`, a window shows the flight."""
 
     def __init__(self, *, gui: bool = False) -> None:
         self._gui = gui

@@ -18,7 +18,7 @@ class Sensing:
     Attributes:
         delay: The age of each sample, in s.
         dropouts: How often in a second the state turns NaN, for up to 50 ms.
-        spikes: How often in a second one signal of one sample is wild (about 1 m, 0.5 rad, 5 m/s or 10 rad/s).
+        spikes: How often in a second one signal is off by about 1 m, 0.5 rad, 5 m/s or 10 rad/s.
         jitter: Each period is off by up to this share.
     """
 
