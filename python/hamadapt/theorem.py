@@ -20,6 +20,7 @@ from ._vehicle import Vehicle, as_vehicle
 
 __all__ = ["Stability", "stability"]
 
+_BRAKING = 4.0  # 1/s, kBraking of control_law.hpp
 _LARGEST_ALPHA = 1.99  # Nearer half a turn, the controller's attitude error is not the paper's.
 
 
@@ -135,8 +136,9 @@ def stability(
     # V is at least `share` of the potential part of H_d, and of its kinetic part.
     share = 1 - ratio**2 / (q1[0, 0] * least)
     limits = [k_r * alpha] if turns else []
-    if moves:
-        limits.append((gains.max_speed * k_v) ** 2 / (2 * k_p))  # Beyond it, the controller limits its pull.
+    if moves:  # Beyond this distance, the controller limits its speed of approach.
+        reach = gains.max_speed * k_v / k_p * min(1, _BRAKING * k_v / k_p)
+        limits.append(k_p * reach**2 / 2)
     if moves and turns:
         limits.append(beta**2 / (2 * np.linalg.eigvalsh(inverse_mass[np.ix_(turning, turning)])[-1]))
     energy = float(min(limits)) * holds

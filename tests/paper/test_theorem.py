@@ -114,6 +114,7 @@ def with_ratio(gains, ratio):
 
 def random_gains(rng, vehicle, **domain):
     gains = dict(zip(("position", "velocity", "attitude", "rate"), rng.uniform(2, 12, 4), strict=True))
+    gains["max_speed"] = 5.0
     gains = with_ratio(gains | dict.fromkeys(("c_velocity", "c_rate"), rng.uniform(5, 50)), 1)
     return with_ratio(gains, rng.uniform(0.3, 0.99) * stability(vehicle, gains, **domain).largest_ratio)
 
@@ -212,6 +213,16 @@ def test_the_same_function_rises_when_adaptation_has_another_gain():
     other = gains | {"c_position": 30 * gains["c_position"], "c_attitude": 30 * gains["c_attitude"]}
     _, (value, *_) = fly_from_the_edge(rng, vehicle, gains, stability(vehicle, gains, beta=3), other)
     assert np.diff(value).max() > 0
+
+
+@pytest.mark.parametrize("stiffness", [2.0, 20.0])
+def test_the_region_ends_where_the_controller_starts_to_limit_its_speed(stiffness):
+    gains = UNIT_GAINS | {"position": stiffness, "max_speed": 0.05, "c_position": 1e-5, "c_attitude": 1e-5}
+    radius = stability("omnibase", gains).position_radius
+    for share in (0.99, 1.01):
+        controller = Controller("omnibase", dt=0.01, law="none", gains=gains)
+        controller.step([share * radius, 0, 0], [0, 0, 0, 1], [0, 0, 0], [0, 0, 0], Reference())
+        assert (Status.LIMITED in controller.status) == (share > 1)
 
 
 def test_the_printed_lower_bound_fails_where_ours_holds():

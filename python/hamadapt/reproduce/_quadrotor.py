@@ -42,7 +42,7 @@ _COLUMNS = {
     "composite": Column("composite", _GAINS, _RATES | {"feature_adaptation": 3.0}),
     "default": Column("composite", {}, shipped=True),
 }
-_PATHS = {"diamond": diamond, "spiral": spiral}
+_PATHS = {"diamond": diamond(), "spiral": spiral()}
 _FAULT_SHARE = {1: 0.0, 2: 8 / 15}  # of the flight, before each scenario's rotors weaken
 _CELLS = ((1, "diamond"), (1, "spiral"), (2, "diamond"), (2, "spiral"))
 _ADAPTED = ((0.12, 0.02), (0.13, 0.01), (0.12, 0.02), (0.16, 0.02))
@@ -63,7 +63,7 @@ def _fly(entry: Entry, cell: tuple[int, str], draw: Array, duration: float) -> F
     condition = _condition(draw, _FAULT_SHARE[scenario] * duration)
     return fly(
         entry.controller(),
-        _PATHS[path](),
+        _PATHS[path],
         duration,
         simulator="pybullet",
         condition=condition,
@@ -78,7 +78,7 @@ def _trial(entry: Entry, cell: tuple[int, str], draw: Array, duration: float) ->
 
 def _tuning_cost(controller: Callable[[], Controller]) -> float:
     """The mean error in the built-in simulator, on other paths and in winds that are not scored."""
-    corners = [[0, 0, 1], [1.5, -1, 2], [0, -2, 3], [-1.5, 0, 2], [0, 1, 1.5]]
+    corners = np.array([[0, 0, 1], [1.5, -1, 2], [0, -2, 3], [-1.5, 0, 2], [0, 1, 1.5]])
     paths = waypoints(corners, 3.5 * np.arange(5), smooth=False), spiral(radius=0.8, period=4.2, climb=0.15)
     cases = (
         ((0.08, -0.03, 0.78, 0.95), 0.0),
@@ -127,7 +127,7 @@ def quadrotor(
     The arguments are those of `pendulum`. `trials` is the number of flights in each cell. `quick`
     makes that one, and the flights 2 s long, so its errors do not compare with the paper's. The paper
     prints no recipe for this experiment, so `method` is "default" unless given; "paper" borrows the
-    pendulum's, which stops short of convergence here.
+    pendulum's.
 
     Returns:
         What `hamadapt reproduce quadrotor --json` prints.

@@ -1,6 +1,7 @@
 """Short recordings under one condition, joined into one log."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +14,10 @@ def join_segments(parts: Sequence[Log], name: str) -> Log:
     """One log in which each of `parts`, all of one length and period, is a segment."""
     count, period = len(parts[0].time), parts[0].time[1] - parts[0].time[0]
     segment = np.repeat(np.arange(len(parts)), count)
+    arrays: dict[str, Any] = {key: np.concatenate([getattr(part, key) for part in parts]) for key in _FIELDS}
     return Log(
         time=(np.arange(len(segment)) + segment) * period,
-        **{field: np.concatenate([getattr(part, field) for part in parts]) for field in _FIELDS},
+        **arrays,
         segment=segment,
         delay=0.0,
         name=name,

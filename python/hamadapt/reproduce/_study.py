@@ -6,13 +6,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._controller import Controller
 from .._errors import HamadaptError, suggest
 from .._files import atomic_path
 from .._model import Model, as_model, check_vehicle, load_model
-from .._types import PathLike, Progress
+from .._types import Array, PathLike, Progress
 from .._vehicle import load_vehicle
 from ..logs import Log
 from ._tuning import BUDGET, search
@@ -118,7 +117,7 @@ class Study:
             self._report(stage, len(results), len(cases))
         return results
 
-    def draws(self, low: ArrayLike, high: ArrayLike) -> list[Any]:
+    def draws(self, low: Array | float, high: Array | float) -> list[Any]:
         """A uniform draw for each trial. It depends on the seed and the trial's number alone."""
         return [
             np.random.default_rng([self.seed, 1, trial]).uniform(low, high) for trial in range(self.trials)
