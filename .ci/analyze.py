@@ -15,7 +15,8 @@ LINT = Path("build/lint")
 
 
 def tidy(source: Path, *flags: str) -> list[str]:
-    system = (LINT, LINT / "include", pybind11.get_include(), sysconfig.get_path("include"))
+    generated = LINT / "custom_body" if source.parent.name == "custom_body" else LINT
+    system = (generated, LINT / "include", pybind11.get_include(), sysconfig.get_path("include"))
     standard = "-std=c11" if source.suffix == ".c" else "-std=c++17"
     includes = ["-Icpp", "-Icpp/include", "-Icpp/firmware", *(f"-isystem{path}" for path in system)]
     return ["clang-tidy", "--quiet", str(source), "--", standard, "-Wall", "-Wextra", *includes, *flags]
@@ -32,7 +33,9 @@ def run(command: list[str]) -> bool:
 
 
 def main() -> None:
-    export("crazyflie", LINT)  # The C interface includes generated headers.
+    # The C interface and the example of a custom body include generated headers.
+    export("crazyflie", out=LINT)
+    export(vehicle="examples/custom_body/vehicle.toml", out=LINT / "custom_body")
     bindings = LINT / "bindings.cpp"  # One file, so that pybind11 is parsed once.
     bindings.write_text(
         "".join(

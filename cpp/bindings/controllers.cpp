@@ -73,7 +73,7 @@ py::object run_step(Controllers& self, const Arguments& arguments) {
     throw py::type_error("reference must be a hamadapt.Reference");
   }
   const References& reference = unwrap<References>(arguments[4]);
-  if (reference.rows >= 0 && reference.rows != rows) {
+  if (reference.rows >= 0 && (!Batch || reference.rows != self.count)) {
     throw py::value_error(
         "reference must be a Reference, or a ReferenceBatch with a row for each vehicle of a batch");
   }

@@ -3,10 +3,9 @@
 
 PYBIND11_MODULE(_core, module) {
   namespace host = hamadapt_host;
-  // NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 sets the signature
   pybind11::register_local_exception_translator([](std::exception_ptr raised) {
     try {
-      std::rethrow_exception(raised);
+      std::rethrow_exception(std::move(raised));
     } catch (const host::ConfigError& error) {
       pybind11::set_error(pybind11::module_::import("hamadapt._errors").attr("HamadaptError"), error.what());
     }

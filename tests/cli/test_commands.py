@@ -58,7 +58,7 @@ def test_pybullet_keeps_standard_output_clean(tmp_path):
     ("arguments", "message"),
     [
         ("fly --vehicle absent.toml", "absent.toml: vehicle file not found"),
-        ("fly --model pendulum", "made for vehicle 'pendulum'"),
+        ("fly --vehicle crazyflie --model pendulum", "made for vehicle 'pendulum'"),
         ("fly --force 1,2", "force_world must be 3 finite numbers"),
         ("fly --efficiency half", "takes numbers"),
         ("fly --duration -1", "duration must be"),

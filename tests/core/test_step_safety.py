@@ -129,18 +129,31 @@ def test_a_jump_of_the_position_estimate_does_not_kick_the_estimate():
 )
 def test_waiting_on_the_ground_does_not_change_the_take_off(offset, law, forgetful):
     def take_off(wait):
-        pilot, rng = controller(law=law), np.random.default_rng(0)
+        pilot, rng = controller("crazyflie", law=law), np.random.default_rng(0)
         pilot.adapting = forgetful
         reference = Reference(offset)
         for noise in rng.standard_normal((round(wait / DT), 3, 3)) * [[0.002], [0.02], [0.02]]:
             pilot.step(noise[0], LEVEL, noise[1], noise[2], reference)
-        assert (Status.GROUNDED in pilot.status) == (wait > 0 and forgetful)
+        assert Status.GROUNDED in pilot.status or not (wait and forgetful)
         pilot.adapting = True
-        climb = sim.waypoints([(0, 0, 0), (0, 0, 1)], [0, 2])
-        return sim.fly(pilot, climb, 3, condition=sim.Condition(ground_height=0.0)).position
+        worn = sim.Condition(ground_height=0.0, efficiency=(0.9, 0.95), force_world=(0.02, 0, 0))
+        return sim.fly(pilot, sim.hover((0.1, 0, 1)), 3, condition=worn, start=at_rest(ZERO)).position
 
-    # All that differs is the motors' speed, which the controller takes to follow its commands.
-    assert np.abs(take_off(30) - take_off(0)).max() < (0.05 if offset[2] == 2 else 0.02)
+    assert np.abs(take_off(30) - take_off(0)).max() < 0.005
+
+
+@pytest.mark.parametrize("adapting", [True, False])
+def test_lagging_motors_do_not_take_off_leaning(adapting):
+    """The motors were off during the wait, though the controller took them to follow its commands."""
+    fresh, waited = controller(), controller()
+    waited.adapting = adapting
+    for _ in range(6000):
+        waited.step(ZERO, LEVEL, ZERO, ZERO, Reference([0.1, 0, 0]))
+    waited.adapting = True
+    first, second = (
+        sim.fly(pilot, sim.hover(), 3, start=at_rest(ZERO)).position for pilot in (fresh, waited)
+    )
+    assert np.abs(first - second).max() < 0.015
 
 
 @pytest.mark.parametrize("name", ["crazyflie", "crazyflie-rotorpy"])
@@ -167,8 +180,13 @@ def test_weights_and_covariance_stay_bounded():
     unit = np.sqrt(np.outer(np.diag(first), np.diag(first)))
     spectrum = np.linalg.eigvalsh(pilot._covariance().reshape(first.shape) / unit)
     assert spectrum[0] > 1e-3 and spectrum[-1] < 6
-    flight = sim.fly(pilot, sim.hover(), 3, condition=sim.Condition(efficiency=[0.05] * 4), lost_distance=100)
-    assert (flight.status & Status.WEIGHTS_LIMITED).any() and pilot.weights[6:10].min() == pytest.approx(-0.6)
+    failing = sim.Condition(efficiency=[0.05] * 4)
+    flight = sim.fly(controller(law="observer"), sim.hover(), 3, condition=failing, lost_distance=100)
+    pilot, least = controller(law="observer"), 0.0
+    for step in steps_of(flight):
+        pilot.step(*step)
+        least = min(least, *pilot.weights[6:])
+    assert (flight.status & Status.WEIGHTS_LIMITED).any() and least == pytest.approx(-0.6)
 
 
 def test_network_inputs_are_limited_and_flagged():

@@ -99,7 +99,8 @@ class Pipeline {
   using Matrices = BodyMatrices<S, A>;
   using Outputs = PerActuator<S, A>;
 
-  static constexpr S kLongOutage = S(0.5);  // s, after which a multirotor sinks
+  static constexpr S kGroundedShare = S(0.05);  // of the attitude feedback
+  static constexpr S kLongOutage = S(0.5);      // s, after which a multirotor sinks
 
   const char* configure(const Config<S, A>& config, const Network<float, L>* network) {
     const Vehicle<S, A>& vehicle = config.vehicle;
@@ -172,7 +173,7 @@ class Pipeline {
       status |= adaptation_.learn_as_in_paper(m.adaptation, w, smaller(dt, 2 * period_));
     }
     if (multirotor_ && law_ != Law::kNone) {
-      status |= watch_ground(m, w, state, status, dt);
+      status |= watch_ground(m, w, state, reference, status, dt);
     }
     m.started = true;
     m.outage = 0;
@@ -217,6 +218,9 @@ class Pipeline {
           control_law_.multirotor(matrices.mass, w.now.motion, reference, m.heading, w.disturbance, demand);
       const S hover = larger(control_law_.weight() - w.disturbance.force_world.z, S(0));
       m.trim = {{0, 0, smaller(demand.wrench.linear.z, hover)}, -w.disturbance.torque};
+      if (m.ground.grounded) {  // Do not lean against the ground, nor take off leaning.
+        demand.wrench.angular = demand.wrench.angular + demand.feedback.angular * (1 - kGroundedShare);
+      }
     } else {
       control_law_.rigid_body(body_, matrices.mass, adaptation_.free(), w.now.motion, reference, m.heading,
                               w.disturbance, demand);
@@ -234,13 +238,14 @@ class Pipeline {
                             wrench, command);
   }
 
-  Status watch_ground(Memory& m, const Workspace& w, const State<S>& state, Status status, S dt) const {
+  Status watch_ground(Memory& m, const Workspace& w, const State<S>& state, const Reference<S>& reference,
+                      Status status, S dt) const {
     using Event = typename GroundDetector<S>::Event;
     if ((status & kOutlier) == 0) {
       const bool at_limit = (status & (kSaturated | kLimited | kWeightsLimited)) != 0;
-      const Event event =
-          m.ground.update(state, {w.demand.position_error, w.demand.attitude_error}, m.adaptation.disturbance,
-                          m.feedback, adaptation_.per_scale(), at_limit, !m.started, dt);
+      const Event event = m.ground.update(
+          state, v3(reference.position), {w.demand.position_error, w.demand.attitude_error},
+          m.adaptation.disturbance, m.feedback, adaptation_.per_scale(), at_limit, !m.started, dt);
       if (event == Event::kAnchored) {
         std::memcpy(m.anchor_weights, m.adaptation.estimate.weights, sizeof m.anchor_weights);
       } else if (event == Event::kGrounded) {

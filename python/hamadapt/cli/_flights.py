@@ -5,16 +5,27 @@ from typing import Annotated, Any
 
 import typer
 
-from .._vehicle import Vehicle
+from .._model import load_model
+from .._vehicle import Vehicle, load_vehicle
 from ._output import print_table
 
 VehicleOption = Annotated[str, typer.Option(help="A preset's name or a vehicle file.")]
+ModelsVehicleOption = Annotated[
+    str | None,
+    typer.Option(
+        "--vehicle", help="A preset's name or a vehicle file; by default the model's, or crazyflie."
+    ),
+]
 ModelOption = Annotated[str | None, typer.Option(help="A shipped model's name or a model file.")]
 SimOption = Annotated[str, typer.Option(help="builtin, pybullet or rotorpy.")]
 SensingOption = Annotated[str, typer.Option(help="exact, clean or field (more noise, and 10 ms of delay).")]
 PeriodOption = Annotated[
     float | None, typer.Option(help="Control period in s; by default the simulator's usual.")
 ]
+
+
+def chosen_vehicle(vehicle: str | None, model: str | None) -> Vehicle:
+    return load_model(model).vehicle if model and not vehicle else load_vehicle(vehicle or "crazyflie")
 
 
 def error_unit(vehicle: Vehicle) -> str:

@@ -8,8 +8,15 @@ import typer
 
 from .._controller import Controller
 from .._errors import HamadaptError
-from .._vehicle import load_vehicle
-from ._flights import ModelOption, PeriodOption, SensingOption, SimOption, VehicleOption, print_summaries
+from ._flights import (
+    ModelOption,
+    ModelsVehicleOption,
+    PeriodOption,
+    SensingOption,
+    SimOption,
+    chosen_vehicle,
+    print_summaries,
+)
 from ._output import JsonFlag, SeedOption, print_json, progress_bars
 
 
@@ -21,7 +28,7 @@ def _numbers(option: str, text: str) -> list[float]:
 
 
 def command(
-    vehicle: VehicleOption = "crazyflie",
+    vehicle: ModelsVehicleOption = None,
     model: ModelOption = None,
     sim: SimOption = "builtin",
     law: Annotated[
@@ -64,7 +71,8 @@ def command(
 
     if gui and sim != "pybullet":
         raise HamadaptError("--gui needs --sim pybullet")
-    body, sensors = load_vehicle(vehicle), as_sensing(sensing)
+    body, sensors = chosen_vehicle(vehicle, model), as_sensing(sensing)
+    sensors = replace(sensors, delay=body.delay or sensors.delay)
     options = (
         ("force_world", "force", force),
         ("wind", "wind", wind),

@@ -6,13 +6,19 @@ from typing import Annotated
 
 import typer
 
-from .._vehicle import load_vehicle
-from ._flights import ModelOption, PeriodOption, SensingOption, VehicleOption, error_unit
+from ._flights import (
+    ModelOption,
+    ModelsVehicleOption,
+    PeriodOption,
+    SensingOption,
+    chosen_vehicle,
+    error_unit,
+)
 from ._output import JsonFlag, SeedOption, note, print_json, print_table, progress_bars
 
 
 def command(
-    vehicle: VehicleOption = "crazyflie",
+    vehicle: ModelsVehicleOption = None,
     model: ModelOption = None,
     out: Annotated[Path, typer.Option(help="The gains file to write.")] = Path("gains.toml"),
     law: Annotated[
@@ -35,7 +41,7 @@ def command(
     """Search gains for a vehicle, in the built-in simulator."""
     from ..sim import tune
 
-    body = load_vehicle(vehicle)
+    body = chosen_vehicle(vehicle, model)
     with progress_bars() as progress:
         result = tune(
             body,

@@ -181,7 +181,7 @@ class PyBulletController:
         yaw_error = reference.yaw - np.arctan2(2 * (x * y + z * w), w * w + x * x - y * y - z * z)
         return (
             np.sqrt(thrust / self._per_rpm2),
-            reference.position - cur_pos,
+            reference.position - np.ravel(cur_pos),
             (yaw_error + np.pi) % (2 * np.pi) - np.pi,
         )
 
