@@ -3,8 +3,7 @@ file(STRINGS python/hamadapt/_version.py version_line REGEX "^__version__")
 string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
 project(hamadapt VERSION ${version} LANGUAGES CXX)
 
-option(HAMADAPT_PYTHON "Build the Python extension" ${SKBUILD})
-
+option(HAMADAPT_PYTHON "Build the Python extension" OFF)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
