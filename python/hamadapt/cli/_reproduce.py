@@ -47,7 +47,7 @@ def command(
         str | None, typer.Option(help="Features from an earlier run, in place of training.")
     ] = None,
     method: Annotated[
-        str | None, typer.Option(help="The training recipe: paper (the full pendulum run's) or default.")
+        str | None, typer.Option(help="The training recipe: paper (unless --quick) or default.")
     ] = None,
     controller: Annotated[
         list[str] | None,

@@ -125,9 +125,7 @@ def quadrotor(
     """Collect, train, tune and fly the paper's quadrotor experiment, in gym-pybullet-drones.
 
     The arguments are those of `pendulum`. `trials` is the number of flights in each cell. `quick`
-    makes that one, and the flights 2 s long, so its errors do not compare with the paper's. The paper
-    prints no recipe for this experiment, so `method` is "default" unless given; "paper" borrows the
-    pendulum's.
+    makes that one, and the flights 2 s long, so its errors do not compare with the paper's.
 
     Returns:
         What `hamadapt reproduce quadrotor --json` prints.
@@ -136,7 +134,7 @@ def quadrotor(
         vehicle="crazyflie",
         dt=PERIOD,
         model=model,
-        method=method or "default",
+        method=method or ("default" if quick else "paper"),
         trials=(1 if quick else 100) if trials is None else trials,
         quick=quick,
         jobs=jobs,
