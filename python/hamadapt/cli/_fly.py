@@ -71,6 +71,8 @@ def command(
 
     if gui and sim != "pybullet":
         raise HamadaptError("--gui needs --sim pybullet")
+    if gui and json:
+        raise HamadaptError("--gui cannot go with --json, as PyBullet's window prints to standard output")
     body, sensors = chosen_vehicle(vehicle, model), as_sensing(sensing)
     sensors = replace(sensors, delay=body.delay or sensors.delay)
     options = (
