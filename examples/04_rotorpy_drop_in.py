@@ -16,6 +16,8 @@ environment = Environment(
     wind_profile=ConstantWind(3, 2, 0),
     sim_rate=200,
 )
-result = environment.run(t_final=4, terminate=False, plot=False)
-distance = np.linalg.norm(result["state"]["x"] - result["flat"]["x"], axis=1)[result["time"] > 2]
+result = environment.run(t_final=5, terminate=False, plot=False)
+distance = np.linalg.norm(result["state"]["x"] - result["flat"]["x"], axis=1)[
+    result["time"] > 3
+]  # once it has caught up from rest
 print(f"RMS error: {1000 * np.sqrt(np.mean(distance**2)):.2f} mm")

@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 
+#include "hamadapt/actuators.hpp"
 #include "hamadapt/body.hpp"
 #include "host/engine.hpp"
 
@@ -80,30 +81,36 @@ class Plant {
     const double decay = lags ? std::exp(-h / (2 * vehicle_.lag)) : 0;  // over half a step
     const double left = lags ? std::exp(-dt / vehicle_.lag) : 0;
     V6 settled{};
-    V6 behind{};
+    V6 behind{};  // decays with the lag
+    V6 fast{};    // decays twice as fast
     V6 fault{};
     for (int j = 0; j < vehicle_.actuators; ++j) {
       const double command =
           hamadapt::detail::clamp(asked[j], vehicle_.command_min[j], vehicle_.command_max[j]);
       const double gap = lags ? output_[j] - command : 0;
+      const double quick =
+          lags && vehicle_.multirotor ? hamadapt::detail::squared_speed_gap(output_[j], command) : 0;
       const double efficiency = time >= disturbances_.fault_time ? disturbances_.efficiency[j] : 1;
       const V6 column = hamadapt::detail::v6(body.at({}).input[j]);
       settled = settled + column * (efficiency * command);
-      behind = behind + column * (efficiency * gap);
+      behind = behind + column * (efficiency * (gap - quick));
+      fast = fast + column * (efficiency * quick);
       fault = fault + column * ((efficiency - 1) * (command + gap));
-      output_[j] = command + gap * left;
+      output_[j] = command + (gap - quick * (1 - left)) * left;
     }
     wind_ = wind;
     bool crashed = false;
     for (int i = 0; i < steps; ++i) {
       const BodyState before = state;
-      const BodyState k1 = slope(body, state, settled + behind);
+      const BodyState k1 = slope(body, state, settled + behind + fast);
       disturbance_ = i == 0 ? external_ + fault : disturbance_;
       behind = behind * decay;
-      const BodyState k2 = slope(body, state.plus(k1, h / 2), settled + behind);
-      const BodyState k3 = slope(body, state.plus(k2, h / 2), settled + behind);
+      fast = fast * (decay * decay);
+      const BodyState k2 = slope(body, state.plus(k1, h / 2), settled + behind + fast);
+      const BodyState k3 = slope(body, state.plus(k2, h / 2), settled + behind + fast);
       behind = behind * decay;
-      const BodyState k4 = slope(body, state.plus(k3, h), settled + behind);
+      fast = fast * (decay * decay);
+      const BodyState k4 = slope(body, state.plus(k3, h), settled + behind + fast);
       state = state.plus(k1.plus(k4, 1).plus(k2.plus(k3, 1), 2), h / 6);
       state.normalize();
       if (state.position.z < disturbances_.ground_height) {  // The ground holds the body as it touched down.

@@ -8,9 +8,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 import hamadapt
 from hamadapt import sim
+from hamadapt.sim._simulator import hover_output
 from helpers import DT, LEVEL, ORIGIN, ZERO, controller, steps_of
 
 
@@ -183,3 +185,20 @@ def test_a_control_loop_imports_nothing_heavy():
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
         == "set()\n"
     )
+
+
+@pytest.mark.parametrize("name", ["crazyflie", "rov"])
+def test_the_float_network_agrees_with_the_double_one(name):
+    """Before it adapts, a controller's disturbance is W times the prior."""
+    model = hamadapt.load_model(name)
+    vehicle, rng = model.vehicle, np.random.default_rng(0)
+    collective = hover_output(vehicle).mean()
+    for rotation in Rotation.from_rotvec(0.3 * rng.standard_normal((20, 3))):
+        velocity, rate = 0.3 * rng.standard_normal((2, 3))
+        pilot = controller(name)
+        pilot.step(ZERO, rotation.as_quat(), rotation.apply(velocity), rate, ORIGIN)
+        carried = collective * rotation.as_matrix()[2, 2]  # which the rov's network does not read
+        signals = np.concatenate([velocity, rate, rotation.as_matrix().ravel(), [carried, 0]])
+        expected = model._network(signals[None])[0] @ model._network.prior_mean
+        assert np.abs(expected).max() > 1e-3
+        assert (np.abs(pilot.disturbance - expected) < 1e-6 * vehicle._wrench_scale).all()

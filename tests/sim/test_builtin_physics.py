@@ -92,6 +92,19 @@ def test_lag_faults_drag_and_wind_against_scipy():
     np.testing.assert_allclose(flight.state[-1, [0, 7]], expected, rtol=1e-7)
 
 
+def test_a_rotor_lags_in_its_speed():
+    vehicle = hamadapt.load_vehicle("crazyflie-rotorpy")
+    hovering, asked = np.sqrt([0.03 * 9.81 / 4, 0.01])
+
+    def slope(t, x):
+        return 4 * (asked + (hovering - asked) * np.exp(-t / 0.072)) ** 2 / 0.03 - 9.81
+
+    expected = solve_ivp(slope, (0, 0.3), [0], rtol=1e-10, atol=1e-12).y[0, -1]
+    assert coast(vehicle, at_rest(), 0.3, command=[0.01] * 4).state[-1, 9] == pytest.approx(
+        expected, rel=1e-7
+    )
+
+
 def test_the_pendulum_is_the_papers():
     vehicle = hamadapt.load_vehicle("pendulum")
     state = coast(vehicle, at_rest((0, 0, 0)), 2, command=[2.0]).state[-1]

@@ -53,6 +53,21 @@ def test_learned_features_beat_the_observer_in_rotorpy():
     assert errors["composite"] < min(0.006, 0.6 * errors["observer"])
 
 
+def test_a_brisk_start_survives_an_undeclared_delay_in_rotorpy():
+    pytest.importorskip("rotorpy")
+    late = sim.Sensing(position=0.002, velocity=0.02, attitude=0.003, rate=0.02, delay=0.02)
+    condition = sim.Condition(wind=(3, 2.5, 0), efficiency=(0.88, 0.85))
+    flight = sim.fly(
+        controller(delay=0.01),
+        sim.figure_eight(rate=1.45),
+        3,
+        simulator="rotorpy",
+        condition=condition,
+        sensing=late,
+    )
+    assert flight.error.max() < 0.15
+
+
 @pytest.mark.parametrize(
     ("path", "fault_time"), [(sim.diamond(), 0), (sim.spiral(), 8)], ids=["diamond", "spiral"]
 )

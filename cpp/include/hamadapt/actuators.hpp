@@ -6,6 +6,12 @@
 
 namespace hamadapt::detail {
 
+/// (sqrt(output) - sqrt(command))^2: the part of a rotor's gap in thrust that decays at twice the rate.
+template <typename S>
+HAMADAPT_INLINE S squared_speed_gap(S output, S command) {
+  return output + command - 2 * std::sqrt(larger(output * command, S(0)));
+}
+
 template <typename S, int A, int History>
 struct Actuators {
   using Values = PerActuator<S, A>;
@@ -30,7 +36,9 @@ struct Actuators {
   }
 
   /// Only the first `depth` entries of the history are used, so that a short delay touches little memory.
-  void advance(S dt, S lag, int depth) {
+  /// A rotor lags in speed, the root of its thrust: it slows down from a large step much faster than
+  /// it speeds up.
+  void advance(S dt, S lag, bool rotors, int depth) {
     newest = newest + 1 < depth ? newest + 1 : 0;
     const S time_constants = lag > 0 ? smaller(dt / lag, S(1000)) : S(0);
     const S mean = lag > 0 ? mean_decay(time_constants) : S(0);
@@ -39,8 +47,9 @@ struct Actuators {
     period.duration = dt;
     for (int j = 0; j < A; ++j) {
       const S behind = output[j] - command[j];
-      period.mean_output[j] = command[j] + behind * mean;
-      output[j] = command[j] + behind * left;
+      const S fast = rotors && lag > 0 ? squared_speed_gap(output[j], command[j]) : S(0);
+      period.mean_output[j] = command[j] + (behind - fast * (1 - left) / 2) * mean;
+      output[j] = command[j] + (behind - fast * (1 - left)) * left;
     }
   }
 

@@ -36,7 +36,7 @@ struct Vehicle {
   S potential_rotation[3][3];
   S command_min[MaxActuators];
   S command_max[MaxActuators];
-  S lag;  ///< s, first order
+  S lag;  ///< s, first order: of the speed for a multirotor, otherwise of the output
 };
 
 /// Start from default_gains(). docs/tuning.md explains each.

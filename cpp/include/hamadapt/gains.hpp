@@ -36,16 +36,18 @@ Gains<S> default_gains(const Vehicle<S, A>& vehicle, Law law, S period, S delay 
   detail::wrench_scale(vehicle, scale);
   Gains<S> gains{};
   gains.response_time = smaller(vehicle.lag, larger(S(0.011), vehicle.lag / (multirotor ? S(6.5) : S(4))));
-  const S latency =
-      larger(multirotor ? S(0.028) : S(0.035), gains.response_time + (period + delay) / 2 + S(0.01));
+  const S acting = gains.response_time + (period + delay) / 2;
+  const S latency = larger(multirotor ? S(0.028) : S(0.035), acting + S(0.01));
   // In rad/s, such that an error of `reach` (m or rad) takes the whole authority, at most.
   const auto bandwidth = [&](int axis, S per_latency, S reach) {
     return smaller(std::sqrt(scale[axis] / vehicle.mass_matrix[axis][axis] / reach), per_latency / latency);
   };
   const auto turning_speed = [&](int axis) { return bandwidth(axis, S(0.742), S(0.85)); };
-  const S tilting = smaller(turning_speed(3), turning_speed(4));
+  const S agility = smaller(turning_speed(3), turning_speed(4));
+  // Sideways motion goes through two loops, and so has the least margin when rotors saturate.
+  const S tilting = smaller(agility, S(0.742) / (acting + S(0.0123)));
   const S rotor_speeds[6] = {
-      S(0.343) * tilting,       S(0.343) * tilting, S(0.446) * tilting, tilting, tilting,
+      S(0.343) * tilting,       S(0.343) * tilting, S(0.446) * agility, tilting, tilting,
       S(0.4) * turning_speed(5)};
   constexpr S kRotorDamping[6] = {S(1.32), S(1.32), S(1.12), S(1.53), S(1.53), S(1.6)};
   S pace = 1;  // the bandwidth of the first free axis
@@ -59,6 +61,7 @@ Gains<S> default_gains(const Vehicle<S, A>& vehicle, Law law, S period, S delay 
     *damping = inertia * speed * (multirotor ? kRotorDamping[i] : S(1.6));
     pace = vehicle.free_axes[i] ? speed : pace;
   }
+  pace = multirotor ? S(0.343) * agility : pace;
   const detail::Pacing pacing = detail::pacing(multirotor, law == Law::kComposite);
   gains.smoothing_time = S(0.18) / pace;
   gains.filter_bandwidth = pace * static_cast<S>(pacing.filter);

@@ -71,7 +71,7 @@ class Pipeline {
       dt = period_;
       m.adaptation.has_sample = false;
     }
-    m.actuators.advance(dt, lag_, depth_);
+    m.actuators.advance(dt, lag_, multirotor_, depth_);
     const Outputs output = m.actuators.mean(delay_ + dt, delay_, depth_);
     for (int j = 0; j < A; ++j) {
       m.adaptation.impulse[j] += output[j] * dt;

@@ -45,6 +45,9 @@ const char* vehicle_error(const Vehicle<S, A>& vehicle) {
     return "vehicle: the number of actuators is out of range";
   }
   for (int j = 0; j < vehicle.actuators; ++j) {
+    if (vehicle.multirotor && vehicle.command_min[j] < 0) {
+      return "vehicle: a rotor's least thrust cannot be negative";
+    }
     if (!(vehicle.command_min[j] < vehicle.command_max[j]) ||
         !within(vehicle.command_min[j], S(-1e9), S(1e9)) ||
         !within(vehicle.command_max[j], S(-1e9), S(1e9))) {
