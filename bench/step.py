@@ -57,6 +57,23 @@ def loop_timer(
     return timer
 
 
+def step_timer(controller: hamadapt.Controller, calls: list[tuple[Any, ...]], out: Any = None) -> Timer:
+    """Calls `step` as a control loop does, with `out` or without."""
+
+    def timer() -> float:
+        controller.reset()
+        start = time.perf_counter()
+        if out is None:
+            for p, q, v, w, r in calls:
+                controller.step(p, q, v, w, r)
+        else:
+            for p, q, v, w, r in calls:
+                controller.step(p, q, v, w, r, out=out)
+        return (time.perf_counter() - start) / len(calls)
+
+    return timer
+
+
 def peer_timers(calls: list[tuple[Any, ...]]) -> dict[str, Timer]:
     with contextlib.redirect_stdout(sys.stderr):
         from foundation_policy import Raptor
@@ -145,16 +162,17 @@ def main() -> None:
         return _core.time_steps(controller, states, references, group, idle) * 1e-9
 
     timers = {
-        "step": loop_timer(controller.step, calls, controller.reset),
+        "step": step_timer(controller, calls),
         "native": lambda: native(STEPS)[0] / STEPS,
         **peer_timers(calls),
         "batch, for each vehicle": batch_timer(flight),
+        "step with out": step_timer(controller, calls, np.zeros(4)),
         "flight": loop_timer(record, [(controller,)]),
     }
     times = dict(
         zip(timers, np.array([[timer() for timer in timers.values()] for _ in range(rounds)]).T, strict=True)
     )
-    singles = np.concatenate([native(1) for _ in range(5 * rounds)]) - np.median(native(1, idle=True))
+    singles = np.array([native(1) for _ in range(5 * rounds)]) - np.median(native(1, idle=True))
     imports = np.median([[import_time("numpy"), import_time("hamadapt")] for _ in range(9)], axis=0)
     limit = arithmetic_limit(hamadapt.load_model("crazyflie"))
     if "limit_us" in limit:
@@ -167,10 +185,14 @@ def main() -> None:
         },
         "microseconds": {name: np.median(values) * 1e6 for name, values in times.items()},
         "times_faster_than": {name: np.median(times[name] / times["step"]) for name in list(timers)[2:5]},
-        "binding_us": np.median(times["step"] - times["native"]) * 1e6,
+        "binding_us": {
+            name: np.median(times[name] - times["native"]) * 1e6 for name in ("step", "step with out")
+        },
         "native_single_steps_us": {
             "median": np.median(singles) * 1e6,
             "p99.9": np.percentile(singles, 99.9) * 1e6,
+            # Each input's median over the replays leaves out interrupts, and keeps what the input costs.
+            "p99.9 over inputs": np.percentile(np.median(singles, axis=0), 99.9) * 1e6,
         },
         "batch_over_native": np.median(times["batch, for each vehicle"] / times["native"]),
         "flight_times_real_time": FLIGHT / np.median(times["flight"]),
