@@ -181,7 +181,7 @@ def main() -> None:
         "machine": {
             "processor": platform.machine(),
             "python": platform.python_version(),
-            "avx2": _core.has_avx2(),
+            "avx2": _core.uses_avx2(),
         },
         "microseconds": {name: np.median(values) * 1e6 for name, values in times.items()},
         "times_faster_than": {name: np.median(times[name] / times["step"]) for name in list(timers)[2:5]},

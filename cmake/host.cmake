@@ -2,9 +2,10 @@
 add_library(hamadapt_host STATIC cpp/host/engine.cpp)
 target_include_directories(hamadapt_host PUBLIC cpp)
 target_link_libraries(hamadapt_host PUBLIC hamadapt::core)
+target_compile_definitions(hamadapt_host PUBLIC HAMADAPT_DOUBLE3_ALIGNMENT=32)
 set_target_properties(hamadapt_host PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 if(NOT MSVC)
-  target_compile_options(hamadapt_host PUBLIC -Wall -Wextra -fno-math-errno PRIVATE -ffp-contract=fast)
+  target_compile_options(hamadapt_host PUBLIC -Wall -Wextra -Wno-psabi -fno-math-errno PRIVATE -ffp-contract=fast)
 endif()
 
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
@@ -18,8 +19,8 @@ endif()
 find_package(pybind11 CONFIG REQUIRED)
 # No link-time optimisation: it would mix the two instruction sets.
 pybind11_add_module(_core NO_EXTRAS
-  cpp/bindings/module.cpp cpp/bindings/config.cpp cpp/bindings/controllers.cpp cpp/bindings/simulation.cpp
-  cpp/bindings/timing.cpp)
+  cpp/bindings/module.cpp cpp/bindings/config.cpp cpp/bindings/controllers.cpp cpp/bindings/references.cpp
+  cpp/bindings/simulation.cpp cpp/bindings/step.cpp cpp/bindings/timing.cpp)
 set_target_properties(_core PROPERTIES UNITY_BUILD ON) # pybind11 is then parsed once
 target_link_libraries(_core PRIVATE hamadapt_host)
 install(TARGETS _core DESTINATION hamadapt)

@@ -23,7 +23,8 @@ struct Controllers {
   py::ssize_t actuators;
   py::ssize_t weights;
   double period;
-  std::atomic<bool> busy{false};  // while a call works on it without the GIL
+  std::atomic<bool> busy{false};      // while a call works on it without the GIL
+  std::array<py::object, 2> results;  // of recent steps; a loop still holds the last one during the next
 };
 
 /// Keeps other threads off a controller while the GIL is released.
@@ -62,7 +63,9 @@ template <typename S>
 std::unique_ptr<Network<S>> to_network(const py::dict& tensors);
 
 void bind_config(py::module_& module);
+void bind_references(py::module_& module);
 void bind_controllers(py::module_& module);
+void bind_step(py::module_& module);
 void bind_simulation(py::module_& module);
 void bind_timing(py::module_& module);
 

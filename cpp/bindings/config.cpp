@@ -65,15 +65,20 @@ Doubles features(const py::dict& tensors, const Doubles& signals) {
   if (signals.ndim() != 2 || signals.shape(1) != kSignals) {
     throw ConfigError("signals must have shape (n, 17)");
   }
-  const std::array<double, kSignals> still{};
+
   const auto network = to_network<double>(tensors);
   Doubles result({signals.shape(0), py::ssize_t{6}, py::ssize_t{network->features}});
   hamadapt::detail::NetworkPass<double, kMaxFeatures> pass{};
   hamadapt::detail::NetworkUnits<double> units{};
+  const int live = hamadapt::detail::live_outputs(*network);
   for (py::ssize_t row = 0; row < signals.shape(0); ++row) {
-    hamadapt::detail::evaluate(*network, signals.data(row), still.data(), units, pass);
-    for (py::ssize_t axis = 0; axis < 6; ++axis) {
-      std::copy_n(pass.output + axis * kMaxFeatures, network->features, result.mutable_data(row, axis));
+    units = {};
+    std::copy_n(signals.data(row), kSignals, units.value);
+    hamadapt::detail::evaluate(*network, live, units, pass);
+    for (int axis = 0; axis < 6; ++axis) {
+      for (int k = 0; k < network->features; ++k) {
+        result.mutable_at(row, axis, k) = pass.output[Network<double>::output(axis, k)];
+      }
     }
   }
   return result;
@@ -167,7 +172,7 @@ std::unique_ptr<Network<S>> to_network(const py::dict& tensors) {
   }
   for (int from = 0; from < 6 * features; ++from) {
     const double unit = scale.at(from / features);
-    const int to = from / features * kMaxFeatures + from % features;
+    const int to = Network<S>::output(from / features, from % features);
     network->output_bias[to] = static_cast<S>(unit * bias.at(from));
     for (int h = 0; h < hidden; ++h) {
       network->output_weight[h][to] = static_cast<S>(unit * second.at(from, h));

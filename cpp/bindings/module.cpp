@@ -1,5 +1,5 @@
 // hamadapt._core, which is private to the package.
-#include "bindings/common.hpp"
+#include "bindings/arrays.hpp"
 
 PYBIND11_MODULE(_core, module) {
   namespace host = hamadapt_host;
@@ -10,8 +10,11 @@ PYBIND11_MODULE(_core, module) {
       pybind11::set_error(pybind11::module_::import("hamadapt._errors").attr("HamadaptError"), error.what());
     }
   });
+  host::load_numpy();
   host::bind_config(module);
+  host::bind_references(module);
   host::bind_controllers(module);
+  host::bind_step(module);
   host::bind_simulation(module);
   host::bind_timing(module);
 }

@@ -5,6 +5,7 @@
 #include "bindings/common.hpp"
 #include "hamadapt/trajectories.hpp"
 #include "sim/flight.hpp"
+#include "sim/plant.hpp"
 
 namespace hamadapt_host {
 namespace {
@@ -42,22 +43,21 @@ Doubles sample_waypoints(const Doubles& arrivals, const Doubles& points, bool sm
       times);
 }
 
-Plant make_plant(const py::dict& source) {
-  const Vehicle vehicle = to_vehicle(source["vehicle"]);
-  const auto numbers = [&](const char* key, py::ssize_t count) {
-    Command values{};
-    read(source, key, values.data(), count);
-    return values;
-  };
-  using hamadapt::detail::v3;
-  using hamadapt::detail::v6;
-  const Disturbances disturbances{
-      v3(numbers("force_world", 3).data()), v3(numbers("torque_body", 3).data()),
-      v6(numbers("linear_drag", 6).data()), v6(numbers("quadratic_drag", 6).data()),
-      v6(numbers("friction", 6).data()),    numbers("efficiency", vehicle.actuators),
-      numbers("fault_time", 1)[0],          numbers("payload_time", 1)[0],
-      numbers("ground_height", 1)[0]};
-  return {vehicle, to_vehicle(source["loaded"]), disturbances, numbers("output", vehicle.actuators)};
+PlantSettings to_plant(const py::dict& source) {
+  PlantSettings plant{};
+  plant.vehicle = to_vehicle(source["vehicle"]);
+  plant.loaded = to_vehicle(source["loaded"]);
+  read(source, "output", plant.output, plant.vehicle.actuators);
+  read(source, "force_world", plant.force_world, 3);
+  read(source, "torque_body", plant.torque_body, 3);
+  read(source, "linear_drag", plant.linear_drag, 6);
+  read(source, "quadratic_drag", plant.quadratic_drag, 6);
+  read(source, "friction", plant.friction, 6);
+  read(source, "efficiency", plant.efficiency, plant.vehicle.actuators);
+  read(source, "fault_time", &plant.fault_time, 1);
+  read(source, "payload_time", &plant.payload_time, 1);
+  read(source, "ground_height", &plant.ground_height, 1);
+  return plant;
 }
 
 /// The data of `arrays[key]`, which is used in place.
@@ -114,29 +114,25 @@ py::ssize_t run_flight(const py::dict& arrays, const py::object& pilot, const py
       const double dt = k > 0 ? flight.time[k] - flight.time[k - 1] : period;
       status[k] = engine->step({x, x + 3, x + 7, x + 10, flight.reference + k * kReferenceSize}, dt,
                                commands + k * actuators);
-      std::copy_n(engine->report(0).disturbance.data(), 6, estimate + k * 6);
+      engine->disturbance(0, estimate + k * 6);
       return true;
     };
   }
-  World advance = [&](py::ssize_t k, BodyState& state) {
+  World advance = [&](py::ssize_t k, double* state) {
     const py::tuple result = world(k);
-    std::array<double, kStateSize> values{};
-    copy_result(result[0], "the simulator's state", values.data(), kStateSize);
-    state = BodyState::load(values.data());
+    copy_result(result[0], "the simulator's state", state, kStateSize);
     return !result[1].cast<bool>();
   };
-  const bool built_in = py::isinstance<py::dict>(world);
-  if (built_in) {
-    advance = [&, plant = make_plant(world), wind = rows_of(arrays, "wind", steps * 3),
-               truth = rows_of(arrays, "disturbance", steps * 6)](py::ssize_t k, BodyState& state) mutable {
-      const bool crashed = plant.step(flight.time[k], flight.time[k + 1] - flight.time[k],
-                                      commands + k * actuators, hamadapt::detail::v3(wind + k * 3), state);
-      store(plant.disturbance(), truth + k * 6);
-      return !crashed;
+  const auto plant = py::isinstance<py::dict>(world) ? make_plant(to_plant(world)) : nullptr;
+  if (plant) {
+    advance = [&, wind = rows_of(arrays, "wind", steps * 3),
+               truth = rows_of(arrays, "disturbance", steps * 6)](py::ssize_t k, double* state) {
+      return !plant->step(flight.time[k], flight.time[k + 1] - flight.time[k], commands + k * actuators,
+                          wind + k * 3, state, truth + k * 6);
     };
   }
   std::optional<py::gil_scoped_release> release;
-  if (claim && built_in) {
+  if (claim && plant) {
     release.emplace();
   }
   return fly(flight, control, advance);

@@ -1,5 +1,9 @@
-// The portable core, and the choice of instruction set.
+// The portable core and plant, and the choice of instruction set.
+#include <cstdlib>
+#include <string_view>
+
 #include "host/engine_impl.hpp"
+#include "sim/plant_impl.hpp"
 
 #if defined(HAMADAPT_AVX2) && defined(_MSC_VER)
 #include <intrin.h>
@@ -7,7 +11,11 @@
 
 namespace hamadapt_host {
 
-bool has_avx2() {
+bool uses_avx2() {
+  const char* portable = std::getenv("HAMADAPT_PORTABLE");
+  if (portable != nullptr && std::string_view(portable) == "1") {
+    return false;
+  }
 #ifndef HAMADAPT_AVX2
   return false;
 #elif defined(_MSC_VER)
@@ -22,18 +30,10 @@ bool has_avx2() {
 #endif
 }
 
-Engine* new_portable_engine(const Config& config, const Network<float>* network, std::size_t count,
-                            const char*& error) {
-  return hamadapt::detail::new_engine(config, network, count, error);
-}
-
-std::unique_ptr<Engine> make_engine(const Config& config, const Network<float>* network, std::size_t count,
-                                    [[maybe_unused]] bool portable) {
-  auto* create = new_portable_engine;
+std::unique_ptr<Engine> make_engine(const Config& config, const Network<float>* network, std::size_t count) {
+  auto* create = hamadapt::detail::new_engine;
 #ifdef HAMADAPT_AVX2
-  if (!portable && has_avx2()) {
-    create = new_avx2_engine;
-  }
+  create = uses_avx2() ? new_avx2_engine : create;
 #endif
   const char* error = nullptr;
   std::unique_ptr<Engine> engine(create(config, network, count, error));
@@ -41,6 +41,18 @@ std::unique_ptr<Engine> make_engine(const Config& config, const Network<float>* 
     throw ConfigError(error);
   }
   return engine;
+}
+
+std::unique_ptr<Plant> make_plant(const PlantSettings& settings) {
+  auto* create = hamadapt::sim::new_plant;
+#ifdef HAMADAPT_AVX2
+  create = uses_avx2() ? new_avx2_plant : create;
+#endif
+  std::unique_ptr<Plant> plant(create(settings));
+  if (!plant->valid()) {
+    throw ConfigError("the simulated vehicle's mass matrix is not positive definite");
+  }
+  return plant;
 }
 
 }  // namespace hamadapt_host

@@ -11,6 +11,12 @@
 
 #include "hamadapt/config.hpp"
 
+#ifdef __GNUC__
+#define HAMADAPT_FLATTEN __attribute__((flatten, noinline))
+#else
+#define HAMADAPT_FLATTEN
+#endif
+
 namespace hamadapt_host {
 
 constexpr int kMaxActuators = 12;
@@ -39,13 +45,6 @@ struct Inputs {
   const double* reference;
 };
 
-struct Report {
-  hamadapt::Status status;
-  bool adapting;
-  std::array<double, 6> wrench;
-  std::array<double, 6> disturbance;
-};
-
 /// Any number of controllers with one configuration.
 class Engine {
  public:
@@ -63,7 +62,10 @@ class Engine {
                         double* commands) noexcept = 0;
   virtual void reset(std::size_t index) noexcept = 0;
   virtual void set_adapting(std::size_t index, bool adapting) noexcept = 0;
-  [[nodiscard]] virtual Report report(std::size_t index) const noexcept = 0;
+  [[nodiscard]] virtual hamadapt::Status status(std::size_t index) const noexcept = 0;
+  [[nodiscard]] virtual bool adapting(std::size_t index) const noexcept = 0;
+  virtual void wrench(std::size_t index, double* wrench) const noexcept = 0;
+  virtual void disturbance(std::size_t index, double* disturbance) const noexcept = 0;
   /// Without the padding of unused actuators and features.
   virtual void weights(std::size_t index, double* weights) const noexcept = 0;
   virtual void covariance(std::size_t index, double* covariance) const noexcept = 0;
@@ -71,13 +73,11 @@ class Engine {
   virtual char* memory(std::size_t& size) noexcept = 0;
 };
 
-/// Throws ConfigError. `portable` passes over the instruction sets that are chosen at run time.
-std::unique_ptr<Engine> make_engine(const Config& config, const Network<float>* network, std::size_t count,
-                                    bool portable);
-bool has_avx2();
+/// Throws ConfigError.
+std::unique_ptr<Engine> make_engine(const Config& config, const Network<float>* network, std::size_t count);
+/// Whether the processor has AVX2 and FMA, and HAMADAPT_PORTABLE is not 1.
+bool uses_avx2();
 
-Engine* new_portable_engine(const Config& config, const Network<float>* network, std::size_t count,
-                            const char*& error);
 Engine* new_avx2_engine(const Config& config, const Network<float>* network, std::size_t count,
                         const char*& error);
 

@@ -7,12 +7,6 @@
 #include "hamadapt/pipeline.hpp"
 #include "host/engine.hpp"
 
-#ifdef __GNUC__
-#define HAMADAPT_FLATTEN __attribute__((flatten, noinline))
-#else
-#define HAMADAPT_FLATTEN
-#endif
-
 namespace hamadapt::detail {
 
 namespace host = hamadapt_host;
@@ -54,11 +48,14 @@ Network<float, L> narrow(const host::Network<float>* wide) {
   std::copy_n(wide->prior_variance, L, network.prior_variance);
   std::copy_n(wide->hidden_bias, kHidden, network.hidden_bias);
   std::memcpy(network.hidden_weight, wide->hidden_weight, sizeof network.hidden_weight);
-  for (std::ptrdiff_t axis = 0; axis < 6; ++axis) {
-    std::copy_n(wide->output_bias + axis * host::kMaxFeatures, L, network.output_bias + axis * L);
-    for (int row = 0; row < kHidden + kSignals; ++row) {
-      std::copy_n(wide->output_weight[row] + axis * host::kMaxFeatures, L,
-                  network.output_weight[row] + axis * L);
+  for (int axis = 0; axis < 6; ++axis) {
+    for (int k = 0; k < L; ++k) {
+      const int from = wide->output(axis, k);
+      const int to = network.output(axis, k);
+      network.output_bias[to] = wide->output_bias[from];
+      for (int row = 0; row < kHidden + kSignals; ++row) {
+        network.output_weight[row][to] = wide->output_weight[row][from];
+      }
     }
   }
   return network;
@@ -102,12 +99,15 @@ class EngineImpl final : public host::Engine {
     memories_[index].adapting = adapting;
   }
 
-  [[nodiscard]] host::Report report(std::size_t index) const noexcept override {
-    const Memory& memory = memories_[index];
-    host::Report report{memory.status, memory.adapting, {}, {}};
-    store(pipeline_.wrench(memory), report.wrench.data());
-    store(memory.adaptation.disturbance, report.disturbance.data());
-    return report;
+  [[nodiscard]] Status status(std::size_t index) const noexcept override { return memories_[index].status; }
+  [[nodiscard]] bool adapting(std::size_t index) const noexcept override { return memories_[index].adapting; }
+
+  void wrench(std::size_t index, double* wrench) const noexcept override {
+    store(pipeline_.wrench(memories_[index]), wrench);
+  }
+
+  void disturbance(std::size_t index, double* disturbance) const noexcept override {
+    store(memories_[index].adaptation.disturbance, disturbance);
   }
 
   void weights(std::size_t index, double* weights) const noexcept override {
@@ -139,8 +139,7 @@ class EngineImpl final : public host::Engine {
     std::memcpy(state.quaternion_xyzw.data(), in.quaternion_xyzw, sizeof state.quaternion_xyzw);
     std::memcpy(state.velocity_world.data(), in.velocity_world, sizeof state.velocity_world);
     std::memcpy(state.rate_body.data(), in.rate_body, sizeof state.rate_body);
-    Reference<double> reference;
-    std::memcpy(static_cast<void*>(&reference), in.reference, sizeof reference);
+    const auto& reference = *reinterpret_cast<const Reference<double>*>(in.reference);
     typename Steps::Workspace workspace;  // NOLINT(*-member-init): written before it is read
     const Status status = pipeline_.step(memory, workspace, state, reference, dt);
     for (int j = 0; j < A && j < actuators_; ++j) {

@@ -2,11 +2,15 @@
 // the same noise and delay.
 #pragma once
 
+#include <algorithm>
 #include <functional>
 
-#include "sim/plant.hpp"
+#include "host/engine.hpp"
+#include "sim/body_state.hpp"
 
 namespace hamadapt_host {
+
+using hamadapt::sim::BodyState;
 
 /// Arrays with one row for each step.
 struct Flight {
@@ -23,7 +27,7 @@ struct Flight {
 /// Computes the command of a step from its measured state. False if that is not finite.
 using Pilot = std::function<bool(std::ptrdiff_t step)>;
 /// Moves the state on under that command. False for a crash.
-using World = std::function<bool(std::ptrdiff_t step, BodyState& state)>;
+using World = std::function<bool(std::ptrdiff_t step, double* state)>;
 
 /// The true state `delay` before a step, between the rows around it. `row` follows along.
 inline BodyState delayed_state(const Flight& flight, std::ptrdiff_t step, std::ptrdiff_t& row) {
@@ -45,10 +49,11 @@ inline BodyState delayed_state(const Flight& flight, std::ptrdiff_t step, std::p
 /// Returns the number of steps flown: fewer than all if the vehicle crashed or strayed.
 inline std::ptrdiff_t fly(const Flight& flight, const Pilot& pilot, const World& world) {
   using hamadapt::detail::v3;
-  BodyState state = BodyState::load(flight.state);
+  std::array<double, kStateSize> x{};
+  std::copy_n(flight.state, kStateSize, x.data());
   std::ptrdiff_t row = 0;
   for (std::ptrdiff_t step = 0; step < flight.steps; ++step) {
-    state.save(flight.state + step * kStateSize);
+    std::copy_n(x.data(), kStateSize, flight.state + step * kStateSize);
     const double* error = flight.sensor_error + step * 12;
     BodyState measured =
         delayed_state(flight, step, row).plus({v3(error), {}, v3(error + 6), v3(error + 9)}, 1);
@@ -56,9 +61,9 @@ inline std::ptrdiff_t fly(const Flight& flight, const Pilot& pilot, const World&
     measured.normalize();
     measured.save(flight.measured + step * kStateSize);
 
-    const double distance = std::sqrt(squared(state.position - v3(flight.reference + step * kReferenceSize)));
-    if (!pilot(step) || distance > flight.lost_distance || !world(step, state) ||
-        !std::isfinite(squared(state.position) + squared(state.velocity) + squared(state.rate))) {
+    const double distance = std::sqrt(squared(v3(x.data()) - v3(flight.reference + step * kReferenceSize)));
+    if (!pilot(step) || distance > flight.lost_distance || !world(step, x.data()) ||
+        !std::isfinite(squared(v3(x.data())) + squared(v3(&x[7])) + squared(v3(&x[10])))) {
       return step + 1;
     }
   }

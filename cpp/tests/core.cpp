@@ -54,10 +54,10 @@ void allocation() {
   for (const double thrust : {0.0, 0.3, 5.0}) {
     CHECK(allocate({{0, 0, thrust}, {0.003, -0.002, 1.0}}) == hamadapt::kSaturated);
     const detail::V3<double> torque = matrices.wrench(command).angular;
-    CHECK(std::abs(torque.x - 0.003) < 1e-12 && std::abs(torque.y + 0.002) < 1e-12 && torque.z > 0);
+    CHECK(std::abs(torque.x() - 0.003) < 1e-12 && std::abs(torque.y() + 0.002) < 1e-12 && torque.z() > 0);
   }
   allocate({{0, 0, 0.3}, {0.3, -0.1, 0}});  // Beyond reach, they keep their ratio.
-  CHECK(std::abs(matrices.wrench(command).angular.x / matrices.wrench(command).angular.y + 3) < 1e-9);
+  CHECK(std::abs(matrices.wrench(command).angular.x() / matrices.wrench(command).angular.y() + 3) < 1e-9);
 }
 
 void attitude_feedforward() {
@@ -73,7 +73,7 @@ void attitude_feedforward() {
     CHECK(near(to_eigen(target(t).rate), to_eigen(turned * (0.5 / h)), 1e-8));
     CHECK(near(to_eigen(target(t).acceleration),
                to_eigen((target(t + h).rate - target(t - h).rate) * (0.5 / h)), 1e-8));
-    CHECK(std::abs(std::atan2(target(t).rotation.x.y, target(t).rotation.x.x) - (1 + 0.7 * t)) < 1e-12);
+    CHECK(std::abs(std::atan2(target(t).rotation.x.y(), target(t).rotation.x.x()) - (1 + 0.7 * t)) < 1e-12);
   }
 }
 
@@ -91,7 +91,9 @@ void network_rate(std::mt19937_64& random) {
   detail::NetworkUnits<float> units{};
   detail::NetworkPass<float, 6> pass[3] = {};
   for (int i = 0; i < 3; ++i) {
-    CHECK(!detail::evaluate(network, signal[i], rate, units, pass[i]));
+    std::copy_n(signal[i], hamadapt::kSignals, units.value);
+    std::copy_n(rate, hamadapt::kSignals, units.rate);
+    CHECK(!detail::evaluate(network, detail::live_outputs(network), units, pass[i]));
   }
   for (int k = 0; k < 36; ++k) {
     CHECK(std::abs((pass[2].output[k] - pass[0].output[k]) / 0.02F - pass[1].output_rate[k]) < 2e-4F);
@@ -113,15 +115,15 @@ void kalman_update(std::mt19937_64& random) {
     auto expected = estimate;
     detail::KalmanWorkspace<double, 4, 6> work{};
     work.measurement.first_axis = first;
-    work.measurement.count = 13;
+    work.measurement.count = 16;
     double rows[3][17] = {};  // the last entry is the residual
     for (int k = 0; k < 14; ++k) {
-      const int index = k < 13 ? work.measurement.weight(k) : 16;
+      const int index = k < 3 ? first + k : 3 + k;
       for (auto& row : rows) {
         row[index] = normal(random) * (k < 3 ? 1 : scale[first]);
       }
-      (k < 13 ? work.measurement.columns[k] : work.measurement.residual) = {rows[0][index], rows[1][index],
-                                                                            rows[2][index]};
+      (k < 13 ? work.measurement.columns[index] : work.measurement.residual) = {
+          rows[0][index], rows[1][index], rows[2][index]};
     }
     for (int i = 0; i < 3; ++i) {
       double gain[16] = {};

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import os
+from functools import cache
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -22,12 +22,15 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 
+_status = cache(Status)  # An enum is slow to look its members up.
+
+
 class _Controllers(_core.Controllers):
     """What one controller and a batch share: settings, copying and pickling."""
 
     def __init__(self, settings: Settings, count: int) -> None:
         tensors = None if settings.model is None else settings.model._network.tensors()
-        super().__init__(settings.config(), tensors, count, os.environ.get("HAMADAPT_PORTABLE") == "1")
+        super().__init__(settings.config(), tensors, count)
         self._settings, self._count = settings, count
 
     @property
@@ -108,7 +111,7 @@ class Controller(_Controllers):
     @property
     def status(self) -> Status:
         """What happened in the last step."""
-        return Status(self._first_status())
+        return _status(self._first_status())
 
     @property
     def weights(self) -> Array:

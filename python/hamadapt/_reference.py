@@ -30,23 +30,16 @@ _QUATERNION_W = 20
 
 
 class _Field:
-    """A view of a reference's storage. Assignment copies into it."""
+    """A view of a batch's storage. Assignment copies into it. A Reference's are in the extension."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name, self.index = name, FIELDS[name]
 
     def __get__(self, reference: _Storage | None, owner: type) -> Any:
-        if reference is None:
-            return self
-        value = reference._rows()[..., self.index]
-        return value if value.ndim else float(value)
+        return self if reference is None else reference._rows()[..., self.index]
 
     def __set__(self, reference: _Storage, value: ArrayLike) -> None:
-        index = self.index
-        if reference._count is None and isinstance(index, slice):
-            reference._set(index.start, index.stop - index.start, value, self.name)
-            return
-        view, given = reference._rows()[..., index], np.asarray(value)
+        view, given = reference._rows()[..., self.index], np.asarray(value)
         if given.dtype.kind not in "fiub":
             raise TypeError(f"{self.name} must be real numbers")
         if given.shape not in (view.shape, view.shape[1:]) and not given.size == view.size == 1:
@@ -133,3 +126,10 @@ class ReferenceBatch(_Storage):
         if count < 1:
             raise ValueError(f"count must be at least 1, not {count}")
         super().__init__(count, dict(fields))
+
+
+for _name, _index in FIELDS.items():
+    if isinstance(_index, slice):
+        _core.add_field(Reference, _name, _index.start, _index.stop - _index.start)
+    else:
+        _core.add_field(Reference, _name, _index, 0)

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import hamadapt
+from hamadapt import _core
 
 ROOT = Path(__file__).parents[2]
 SANITIZED = [
@@ -15,13 +16,14 @@ SANITIZED = [
     "-fno-sanitize-recover=all",
     "-DHAMADAPT_SANITIZED",
 ]
+AVX2 = ["-mavx2", "-mfma"] if _core.uses_avx2() else []
 
 
 @pytest.mark.skipif(not shutil.which("c++"), reason="no C++ compiler")
 @pytest.mark.parametrize(
     ("source", "flags"),
-    [("core", SANITIZED), ("fuzz", SANITIZED), ("fuzz", ["-O2"])],
-    ids=["core", "fuzz-sanitized", "fuzz"],
+    [("core", SANITIZED), ("core", SANITIZED + AVX2), ("fuzz", SANITIZED + AVX2), ("fuzz", ["-O2"])],
+    ids=["core", "core-avx2", "fuzz-sanitized", "fuzz"],
 )
 def test_cpp(source, flags, tmp_path):
     includes = [f"-I{ROOT / 'cpp/include'}", "-isystem", str(hamadapt.get_include())]

@@ -4,6 +4,7 @@ import copy
 import pickle
 import subprocess
 import sys
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -11,7 +12,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import hamadapt
-from hamadapt import sim
+from hamadapt import _core, sim
 from hamadapt.sim._simulator import hover_output
 from helpers import DT, LEVEL, ORIGIN, ZERO, controller, steps_of
 
@@ -35,9 +36,12 @@ def read_only(values):
 FORMS = {
     "list": list,
     "tuple": tuple,
+    "floats": lambda v: [float(x) for x in v],
+    "numpy scalars": lambda v: [np.float32(v[0]), np.int64(v[1]), *map(np.float64, v[2:])],
     "float32": lambda v: np.array(v, dtype=np.float32),
     "integers": np.array,
     "column": lambda v: np.array(v, dtype=float)[:, None],
+    "strided float32": lambda v: np.repeat(np.array(v, dtype=np.float32), 3)[::3],
     "strided": lambda v: np.repeat(np.array(v, dtype=float), 2)[::2],
     "reversed": lambda v: np.array(v[::-1], dtype=float)[::-1],
     "big-endian": lambda v: np.array(v, dtype=">f8"),
@@ -109,6 +113,46 @@ def test_out_is_filled_and_results_are_never_overwritten(steps):
     np.testing.assert_allclose(pilot.wrench, pilot.vehicle.input_matrix @ out, atol=1e-15)
 
 
+def test_a_result_is_never_given_out_while_anything_can_see_it(steps):
+    pilot, expected = controller(), replay(controller(), steps[:40])
+    holders = [np.asarray, lambda u: u[:], memoryview, lambda u: np.frombuffer(u.data)]
+    held = [holders[k % 4](pilot.step(*step)) for k, step in enumerate(steps[:30])]
+    weak = weakref.ref(pilot.step(*steps[30]))
+    for step in steps[31:40]:
+        pilot.step(*step)
+        assert weak() is None or weak().tolist() == expected[30].tolist()
+    np.testing.assert_array_equal(held, expected[:30])
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda u: u.setflags(write=False),
+        lambda u: u.resize(2, refcheck=False),
+        lambda u: u.resize((2, 2)),
+        lambda u: u.__setstate__(np.zeros(4, np.int64).__reduce__()[2]),
+    ],
+)
+def test_what_is_done_to_a_result_does_not_reach_the_next(steps, spoil):
+    pilot = controller()
+    for step, expected in zip(steps[:6], replay(controller(), steps[:6]), strict=True):
+        result = pilot.step(*step)
+        assert result.flags.writeable and result.dtype == float and result.tolist() == expected.tolist()
+        spoil(result)
+
+
+def test_steps_leak_no_references(steps):
+    pilot, (*state, reference) = controller(), steps[0]
+    watched = [*state, reference, pilot, np.dtype(float)]
+    pilot.step(*state, reference)
+    before = [sys.getrefcount(each) for each in watched]
+    for _ in range(100):
+        reference.position = reference.position
+        pilot.step(*state, reference)
+        pilot.step(state[0][:, None], *state[1:], reference=reference, dt=DT)
+    assert [sys.getrefcount(each) for each in watched] == before
+
+
 def test_reference_fields_change_in_place():
     reference = hamadapt.Reference(position=[0, 0, 1])
     view = reference.position
@@ -120,6 +164,22 @@ def test_reference_fields_change_in_place():
         reference.velocity = [1, 2]
     with pytest.raises(AttributeError):
         reference.postion = [0, 0, 0]
+    with pytest.raises(AttributeError):
+        del reference.position
+    with pytest.raises(TypeError, match="jerk must be real numbers"):
+        reference.jerk = [1, 2, None]
+    assert not reference.jerk.any()
+    del reference
+    assert view.tolist() == [1, 2, 4]
+
+
+def test_yaw_takes_any_one_number():
+    for value in (2, 2.0, np.float32(2), np.int8(2), np.array(2.0), [2]):
+        assert hamadapt.Reference(yaw=value).yaw == 2
+    with pytest.raises(TypeError, match="yaw must be a real number"):
+        hamadapt.Reference(yaw="2")
+    with pytest.raises(ValueError, match=r"yaw_rate must be one number, not of shape \(2,\)"):
+        hamadapt.Reference(yaw_rate=[1, 2])
 
 
 @pytest.mark.parametrize("clone", [copy.copy, copy.deepcopy, lambda c: pickle.loads(pickle.dumps(c))])
@@ -168,10 +228,26 @@ def test_a_batch_equals_single_steps(steps):
         batch.step(ZERO, LEVEL, ZERO, ZERO, ORIGIN)
 
 
-def test_the_portable_path_agrees(steps, monkeypatch):
-    chosen = replay(controller(), steps)
+@pytest.mark.parametrize("name", ["crazyflie", "crazyflie-rotorpy", "pendulum", "rov", "omnibase"])
+def test_the_portable_core_and_plant_agree(name, monkeypatch):
+    def flight():
+        condition = sim.random_condition(name)
+        return sim.fly(controller(name), sim.wander(name), 2, condition=condition, sensing="clean")
+
+    chosen = flight()
     monkeypatch.setenv("HAMADAPT_PORTABLE", "1")
-    np.testing.assert_allclose(replay(controller(), steps), chosen, atol=1e-5)
+    assert not _core.uses_avx2()
+    np.testing.assert_allclose(flight().state, chosen.state, atol=1e-5)
+
+
+@pytest.mark.parametrize("first", ["0", "1"])
+def test_a_pickle_crosses_instruction_sets(steps, first, monkeypatch):
+    monkeypatch.setenv("HAMADAPT_PORTABLE", first)
+    pilot = controller(delay=0.01)
+    replay(pilot, steps[:200])
+    monkeypatch.setenv("HAMADAPT_PORTABLE", str(1 - int(first)))
+    twin = pickle.loads(pickle.dumps(pilot))
+    np.testing.assert_allclose(replay(twin, steps[200:]), replay(pilot, steps[200:]), atol=1e-6)
 
 
 def test_a_control_loop_imports_nothing_heavy():

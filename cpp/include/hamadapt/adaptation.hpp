@@ -12,14 +12,14 @@ namespace hamadapt::detail {
 /// The momentum residual and the parts of W that vary, all through the same low-pass filter.
 template <typename S, int A, int L>
 struct Filtered {
-  S features[6 * NetworkPass<float, L>::kColumns];
-  PerActuator<S, A> output;
+  V6<S> features[NetworkPass<float, L>::kColumns];
   M3<S> rotation;
   V6<S> residual;
-  S unity;                // 1, through that filter
   V3<S> position_offset;  // from the measured state to the smoothed one
   V3<S> velocity_offset;
   V3<S> force_trend;  // how fast adaptation moves the world force
+  PerActuator<S, A> output;
+  S unity;  // 1, through that filter
 };
 
 /// A state with its momentum, and with the wrench that it feels without actuators or disturbance. The
@@ -57,6 +57,8 @@ struct Workspace {
   Sample<S> now;
   Disturbance<S> disturbance;
   Demand<S> demand;
+  S span;         // s that the new sample added to the filters, or 0
+  S per_impulse;  // its share in them, over `span`
 };
 
 template <typename S, int A, int L>
@@ -71,6 +73,7 @@ class Adaptation {
     estimator_.configure(config, network);
     network_ = network;
     features_ = network != nullptr ? network->features : 0;
+    live_ = network != nullptr ? live_outputs(*network) : 0;
     law_ = config.law;
     bandwidth_ = gains.filter_bandwidth;
     smoothing_time_ = gains.smoothing_time;
@@ -112,34 +115,33 @@ class Adaptation {
     const Motion<S>& motion = w.now.motion;
     const M3<S> rows = transposed(motion.place.rotation);
     const V3<S> rate = motion.twist.angular;
-    float signal[kSignals];
-    float change[kSignals];
-    put(signal, 0, motion.twist.linear);
-    put(change, 0,
-        into(motion.place.rotation, v3(reference.acceleration)) - cross(rate, motion.twist.linear));
-    put(signal, 3, rate);
-    put(change, 3, multirotor_ ? V3<S>{} : v3(reference.angular_acceleration_body));
-    put(signal, 6, rows.x);
-    put(change, 6, cross(rows.x, rate));
-    put(signal, 9, rows.y);
-    put(change, 9, cross(rows.y, rate));
-    put(signal, 12, rows.z);
-    put(change, 12, cross(rows.z, rate));
+    float* const signal = w.units.value;
+    float* const change = w.units.rate;
+    const auto put = [&](int first, V3<S> value, V3<S> value_rate) HAMADAPT_ALWAYS {
+      value.narrow(signal + first);
+      value_rate.narrow(change + first);
+    };
+    put(0, motion.twist.linear, rows * v3(reference.acceleration) - cross(rate, motion.twist.linear));
+    put(3, rate, multirotor_ ? V3<S>{} : v3(reference.angular_acceleration_body));
+    put(6, rows.x, cross(rows.x, rate));
+    put(9, rows.y, cross(rows.y, rate));
+    put(12, rows.z, cross(rows.z, rate));
     S total = 0;
     for (const S each : output.values) {
       total += each;
     }
     signal[15] = static_cast<float>(total * per_actuator_);
     change[15] = static_cast<float>(thrust_rate * per_actuator_);
-    signal[16] = static_cast<float>(motion.place.position.z);
-    change[16] = static_cast<float>(motion.velocity_world.z);
-    return evaluate(*network_, signal, change, w.units, w.pass) ? kOutOfRange : kOk;
+    signal[16] = static_cast<float>(motion.place.position.z());
+    change[16] = static_cast<float>(motion.velocity_world.z());
+    return evaluate(*network_, live_, w.units, w.pass) ? kOutOfRange : kOk;
   }
 
   /// Compares the momentum with what the last sample and the commands since should have given, and with
-  /// `adapt` learns from the difference. A sample that jumps is passed over like a missing one.
-  Status observe(Memory& m, Workspace& w, const Matrices& matrices, const V6<S>& feedback, bool adapt) const {
+  /// `adapt` filters the difference. A sample that jumps is passed over like a missing one.
+  Status observe(Memory& m, Workspace& w, const Matrices& matrices, bool adapt) const {
     Status status = kOk;
+    w.span = 0;
     if (!adapt) {
       m.filtered = {};
     }
@@ -160,15 +162,46 @@ class Adaptation {
         status = kOutlier;
       } else if (adapt && (law_ == Law::kComposite || law_ == Law::kObserver)) {
         smooth(m, shift, w.now.motion.place.rotation * surprise.linear);
-        status = learn(m, w, matrices, unexplained, feedback);
+        filter(m, w, unexplained);
       }
     }
-    m.sample = w.now;
+    m.sample.motion = w.now.motion;  // in parts, as one large copy is slow to start
+    m.sample.attitude = w.now.attitude;
+    m.sample.momentum = w.now.momentum;
+    m.sample.drift = w.now.drift;
     m.impulse = {};
     m.elapsed = 0;
     m.jumps = 0;
     m.has_sample = true;
     return status;
+  }
+
+  /// The composite and observer laws. The filtered signals change slowly, so the force rows and the
+  /// torque rows take turns, which halves the work.
+  Status learn(Memory& m, Workspace& w, const Matrices& matrices, const V6<S>& feedback) const {
+    Filtered<S, A, L>& filtered = m.filtered;
+    if (w.span == 0 || filtered.unity < S(0.5)) {
+      return kOk;  // Until the filter has settled, it holds little but the first samples' noise.
+    }
+    m.torque_turn = both_blocks_ ? !m.torque_turn : squared(free_.angular) > 0;
+    const S time = both_blocks_ ? 2 * w.span : w.span;
+    // The tracking error counts only while it is small: a large one says little about the disturbance.
+    const S share = tracking_share_ / (1 + 400 * squared(feedback * per_scale_));
+    measure(filtered, matrices, filtered.residual + feedback * share, m.torque_turn, w.kalman.measurement);
+    if (!estimator_.update(m.estimate, w.kalman, time, w.span)) {
+      return kNumerical;
+    }
+    if (m.torque_turn || !both_blocks_) {
+      estimator_.diffuse(m.estimate, time);
+    }
+    V3<S> moved{};
+    for (int k = 0; k < L && k < features_; ++k) {
+      moved = moved + column(w.pass.output, k).linear * w.kalman.change[kLearned + k];
+    }
+    moved = v3(w.kalman.change) + w.now.motion.place.rotation * moved;
+    filtered.force_trend = filtered.force_trend * (1 - w.span * w.per_impulse) + moved * w.per_impulse;
+    limit_norm(filtered.force_trend, force_scale_);
+    return estimator_.apply(m.estimate, w.kalman.change) ? kWeightsLimited : kOk;
   }
 
   /// da/dt = W' (c_p e_p + c_v e_v, c_R e_R + c_omega e_omega), where e_p and e_R hold their gains.
@@ -181,9 +214,8 @@ class Adaptation {
       each = 0;
     }
     for (int k = 0; k < features_; ++k) {
-      const V6<S> column = Pass::template column<S>(w.pass.output, k);
-      w.kalman.change[kLearned + k] =
-          (dot(column.linear, error.linear) + dot(column.angular, error.angular)) * dt;
+      const V6<S> product = column(w.pass.output, k) * error;
+      w.kalman.change[kLearned + k] = sum(product.linear + product.angular) * dt;
     }
     return estimator_.apply(m.estimate, w.kalman.change) ? kWeightsLimited : kOk;
   }
@@ -195,8 +227,8 @@ class Adaptation {
     V6<S> learned{};
     V6<S> change{};
     for (int k = 0; k < L && k < features_; ++k) {
-      learned = learned + Pass::template column<S>(w.pass.output, k) * weights[kLearned + k];
-      change = change + Pass::template column<S>(w.pass.output_rate, k) * weights[kLearned + k];
+      learned = learned + column(w.pass.output, k) * weights[kLearned + k];
+      change = change + column(w.pass.output_rate, k) * weights[kLearned + k];
     }
     change.linear = change.linear + cross(w.now.motion.twist.angular, learned.linear);
     if (law_ != Law::kComposite) {
@@ -214,14 +246,13 @@ class Adaptation {
   }
 
  private:
-  using Pass = NetworkPass<float, L>;
-
   static constexpr int kLearned = Estimate<S, A, L>::kLearned;
   static constexpr int kMostJumps = 3;  // more in a row are the new truth
 
-  HAMADAPT_INLINE static void put(float* signals, int first, V3<S> v) {
-    store(V3<float>{static_cast<float>(v.x), static_cast<float>(v.y), static_cast<float>(v.z)},
-          signals + first);
+  /// Column `k` of the network's output, or of its rate.
+  HAMADAPT_INLINE static V6<S> column(const float* matrix, int k) {
+    return {V3<S>::widened(matrix + Network<float, L>::output(0, k)),
+            V3<S>::widened(matrix + Network<float, L>::output(3, k))};
   }
 
   /// `shift` and `surprise` are the parts of the change in position and twist that nothing explains.
@@ -248,39 +279,11 @@ class Adaptation {
     f.velocity_offset = velocity;
   }
 
-  /// The composite and observer laws. The filtered signals change slowly, so the force rows and the
-  /// torque rows take turns, which halves the work.
-  Status learn(Memory& m, Workspace& w, const Matrices& matrices, const V6<S>& unexplained,
-               const V6<S>& feedback) const {
-    Filtered<S, A, L>& filtered = m.filtered;
-    const S per_impulse = bandwidth_ * mean_decay(bandwidth_ * m.elapsed);
-    filter(m, w, unexplained, per_impulse);
-    if (filtered.unity < S(0.5)) {
-      return kOk;  // Until the filter has settled, it holds little but the first samples' noise.
-    }
-    m.torque_turn = both_blocks_ ? !m.torque_turn : squared(free_.angular) > 0;
-    const S time = both_blocks_ ? 2 * m.elapsed : m.elapsed;
-    // The tracking error counts only while it is small: a large one says little about the disturbance.
-    const S share = tracking_share_ / (1 + 400 * squared(feedback * per_scale_));
-    measure(filtered, matrices, filtered.residual + feedback * share, m.torque_turn, w.kalman.measurement);
-    if (!estimator_.update(m.estimate, w.kalman, time, m.elapsed)) {
-      return kNumerical;
-    }
-    if (m.torque_turn || !both_blocks_) {
-      estimator_.diffuse(m.estimate, time);
-    }
-    V3<S> moved{};
-    for (int k = 0; k < L && k < features_; ++k) {
-      moved = moved + Pass::template column<S>(w.pass.output, k).linear * w.kalman.change[kLearned + k];
-    }
-    moved = v3(w.kalman.change) + w.now.motion.place.rotation * moved;
-    filtered.force_trend = filtered.force_trend * (1 - per_impulse * m.elapsed) + moved * per_impulse;
-    limit_norm(filtered.force_trend, force_scale_);
-    return estimator_.apply(m.estimate, w.kalman.change) ? kWeightsLimited : kOk;
-  }
-
-  HAMADAPT_INLINE void filter(Memory& m, const Workspace& w, const V6<S>& unexplained, S per_impulse) const {
+  HAMADAPT_INLINE void filter(Memory& m, Workspace& w, const V6<S>& unexplained) const {
     Filtered<S, A, L>& f = m.filtered;
+    const S per_impulse = bandwidth_ * mean_decay(bandwidth_ * m.elapsed);
+    w.span = m.elapsed;
+    w.per_impulse = per_impulse;
     const S blend = per_impulse * m.elapsed;
     const S keep = 1 - blend;
     const M3<S>& r = w.now.motion.place.rotation;
@@ -291,10 +294,8 @@ class Adaptation {
     for (int j = 0; j < A; ++j) {
       f.output[j] = f.output[j] * keep + m.impulse[j] * per_impulse;
     }
-    if (features_ > 0) {
-      for (int i = 0; i < 6 * L; ++i) {
-        f.features[i] = f.features[i] * keep + static_cast<S>(w.pass.output[i]) * blend;
-      }
+    for (int k = 0; k < L && k < features_; ++k) {
+      f.features[k] = f.features[k] * keep + column(w.pass.output, k) * blend;
     }
   }
 
@@ -304,17 +305,18 @@ class Adaptation {
     const M3<S> constant =
         torque ? M3<S>{{f.unity, 0, 0}, {0, f.unity, 0}, {0, 0, f.unity}} : transposed(f.rotation);
     h.first_axis = torque ? 3 : 0;
-    h.count = 3 + A + features_;
-    h.residual = (torque ? residual.angular : residual.linear) * free;
-    h.columns[0] = constant.x * free;
-    h.columns[1] = constant.y * free;
-    h.columns[2] = constant.z * free;
+    h.count = kLearned + features_;
+    const auto rows = [&](const V6<S>& wrench)
+                          HAMADAPT_ALWAYS { return (torque ? wrench.angular : wrench.linear) * free; };
+    h.residual = rows(residual);
+    h.columns[h.first_axis] = constant.x * free;
+    h.columns[h.first_axis + 1] = constant.y * free;
+    h.columns[h.first_axis + 2] = constant.z * free;
     for (int j = 0; j < A; ++j) {
-      h.columns[3 + j] = v3(matrices.input[j] + h.first_axis) * free * f.output[j];
+      h.columns[6 + j] = rows(matrices.input[j]) * f.output[j];
     }
-    const S* const rows = f.features + (torque ? 3 * L : 0);
     for (int k = 0; k < L && k < features_; ++k) {
-      h.columns[3 + A + k] = V3<S>{rows[k], rows[L + k], rows[2 * L + k]} * free;
+      h.columns[kLearned + k] = rows(f.features[k]);
     }
   }
 
@@ -334,6 +336,7 @@ class Adaptation {
   S longest_gap_;
   S per_actuator_;
   int features_;
+  int live_;
   Law law_;
   bool multirotor_;
   bool both_blocks_;

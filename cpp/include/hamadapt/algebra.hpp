@@ -1,18 +1,9 @@
-// The step's own small vectors. Eigen's expressions of three and six entries compile slowly, swell a
-// firmware image, and are not inlined at -Os; these are plain scalars that always are.
+// Small vectors and matrices over V3, always inlined.
 #pragma once
 
 #include <cmath>
 
-#include "hamadapt/types.hpp"
-
-#ifdef __GNUC__
-#define HAMADAPT_INLINE inline __attribute__((always_inline))
-#define HAMADAPT_UNROLL _Pragma("GCC unroll 16")
-#else
-#define HAMADAPT_INLINE __forceinline
-#define HAMADAPT_UNROLL
-#endif
+#include "hamadapt/vector3.hpp"
 
 namespace hamadapt::detail {
 
@@ -22,20 +13,13 @@ template <typename S> HAMADAPT_INLINE S larger(S a, S b) { return a > b ? a : b;
 template <typename S> HAMADAPT_INLINE S smaller(S a, S b) { return a < b ? a : b; }
 template <typename S> HAMADAPT_INLINE S clamp(S value, S low, S high) { return smaller(larger(value, low), high); }
 
-template <typename S> struct V3 { S x, y, z; };
 template <typename S> HAMADAPT_INLINE V3<S> v3(const S* from) { return {from[0], from[1], from[2]}; }
 template <typename S> HAMADAPT_INLINE V3<S> v3(const Vector3<S>& from) { return v3(from.data()); }
-template <typename S> HAMADAPT_INLINE V3<S> operator+(V3<S> a, V3<S> b) { return {a.x + b.x, a.y + b.y, a.z + b.z}; }
-template <typename S> HAMADAPT_INLINE V3<S> operator-(V3<S> a, V3<S> b) { return {a.x - b.x, a.y - b.y, a.z - b.z}; }
-template <typename S> HAMADAPT_INLINE V3<S> operator-(V3<S> a) { return {-a.x, -a.y, -a.z}; }
-template <typename S> HAMADAPT_INLINE V3<S> operator*(V3<S> a, S b) { return {a.x * b, a.y * b, a.z * b}; }
-/// Entry by entry.
-template <typename S> HAMADAPT_INLINE V3<S> operator*(V3<S> a, V3<S> b) { return {a.x * b.x, a.y * b.y, a.z * b.z}; }
-template <typename S> HAMADAPT_INLINE S dot(V3<S> a, V3<S> b) { return a.x * b.x + a.y * b.y + a.z * b.z; }
+template <typename S> HAMADAPT_INLINE V3<S> with_z(V3<S> a, S z) { return {a.x(), a.y(), z}; }
+template <typename S> HAMADAPT_INLINE S sum(V3<S> a) { return a.x() + a.y() + a.z(); }
+template <typename S> HAMADAPT_INLINE S dot(V3<S> a, V3<S> b) { return sum(a * b); }
 template <typename S> HAMADAPT_INLINE S squared(V3<S> a) { return dot(a, a); }
-template <typename S> HAMADAPT_INLINE V3<S> cross(V3<S> a, V3<S> b) {
-  return {a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x};
-}
+template <typename S> HAMADAPT_INLINE V3<S> cross(V3<S> a, V3<S> b) { return (a * b.rolled() - a.rolled() * b).rolled(); }
 
 /// A twist, a momentum or a wrench.
 template <typename S> struct V6 { V3<S> linear, angular; };
@@ -44,21 +28,19 @@ template <typename S> HAMADAPT_INLINE V6<S> operator+(const V6<S>& a, const V6<S
 template <typename S> HAMADAPT_INLINE V6<S> operator-(const V6<S>& a, const V6<S>& b) { return {a.linear - b.linear, a.angular - b.angular}; }
 template <typename S> HAMADAPT_INLINE V6<S> operator*(const V6<S>& a, const V6<S>& b) { return {a.linear * b.linear, a.angular * b.angular}; }
 template <typename S> HAMADAPT_INLINE V6<S> operator*(const V6<S>& a, S b) { return {a.linear * b, a.angular * b}; }
-template <typename S> HAMADAPT_INLINE S squared(const V6<S>& a) { return squared(a.linear) + squared(a.angular); }
+template <typename S> HAMADAPT_INLINE S squared(const V6<S>& a) { return sum(a.linear * a.linear + a.angular * a.angular); }
 
 /// A 3 x 3 matrix by its columns: a rotation's are the body's axes in the world.
 template <typename S> struct M3 { V3<S> x, y, z; };
 template <typename S> HAMADAPT_INLINE M3<S> m3(const Matrix3<S>& from) { return {v3(from.data()), v3(from.data() + 3), v3(from.data() + 6)}; }
-template <typename S> HAMADAPT_INLINE V3<S> operator*(const M3<S>& m, V3<S> v) { return m.x * v.x + m.y * v.y + m.z * v.z; }
+template <typename S> HAMADAPT_INLINE V3<S> operator*(const M3<S>& m, V3<S> v) { return m.x * v.x() + m.y * v.y() + m.z * v.z(); }
+template <typename S> HAMADAPT_INLINE M3<S> transposed(M3<S> m) { V3<S>::transpose(m.x, m.y, m.z); return m; }
 /// m' v and m' n: from the world into the frame of a rotation.
-template <typename S> HAMADAPT_INLINE V3<S> into(const M3<S>& m, V3<S> v) { return {dot(m.x, v), dot(m.y, v), dot(m.z, v)}; }
+template <typename S> HAMADAPT_INLINE V3<S> into(const M3<S>& m, V3<S> v) { return transposed(m) * v; }
 template <typename S> HAMADAPT_INLINE M3<S> into(const M3<S>& m, const M3<S>& n) { return {into(m, n.x), into(m, n.y), into(m, n.z)}; }
-template <typename S> HAMADAPT_INLINE M3<S> transposed(const M3<S>& m) {
-  return {{m.x.x, m.y.x, m.z.x}, {m.x.y, m.y.y, m.z.y}, {m.x.z, m.y.z, m.z.z}};
-}
 
-template <typename S> Vector3<S> to_eigen(V3<S> v) { return {v.x, v.y, v.z}; }
-template <typename S> HAMADAPT_INLINE void store(V3<S> v, S* to) { to[0] = v.x; to[1] = v.y; to[2] = v.z; }
+template <typename S> Vector3<S> to_eigen(V3<S> v) { return {v.x(), v.y(), v.z()}; }
+template <typename S> HAMADAPT_INLINE void store(V3<S> v, S* to) { to[0] = v.x(); to[1] = v.y(); to[2] = v.z(); }
 template <typename S> HAMADAPT_INLINE void store(const V6<S>& v, S* to) { store(v.linear, to); store(v.angular, to + 3); }
 // clang-format on
 
@@ -100,29 +82,46 @@ struct PerActuator {
 
 /// The sum of `count` six-vectors, each times its factor.
 template <typename S>
-HAMADAPT_INLINE V6<S> combine(const S (*columns)[6], const S* factors, int count) {
-  V6<S> sum = v6(columns[0]) * factors[0];
+HAMADAPT_INLINE V6<S> combine(const V6<S>* columns, const S* factors, int count) {
+  V6<S> total = columns[0] * factors[0];
   for (int j = 1; j < count; ++j) {
-    sum = sum + v6(columns[j]) * factors[j];
+    total = total + columns[j] * factors[j];
   }
-  return sum;
+  return total;
 }
 
 /// A symmetric 6 x 6 matrix. Most masses are diagonal.
 template <typename S>
 struct M6 {
+  V6<S> diagonal;
   S entries[6][6];
-  bool diagonal;
+  bool is_diagonal;
+
+  /// Call this after a change of `entries`.
+  void update() {
+    S along[6];
+    is_diagonal = true;
+    for (int i = 0; i < 6; ++i) {
+      along[i] = entries[i][i];
+      for (int k = 0; k < i; ++k) {
+        is_diagonal = is_diagonal && entries[i][k] == 0 && entries[k][i] == 0;
+      }
+    }
+    diagonal = v6(along);
+  }
 
   [[nodiscard]] V6<S> full_product(const V6<S>& v) const {
     S factors[6];
     store(v, factors);
-    return combine(entries, factors, 6);
+    V6<S> total = v6(entries[0]) * factors[0];
+    for (int j = 1; j < 6; ++j) {
+      total = total + v6(entries[j]) * factors[j];
+    }
+    return total;
   }
 
   HAMADAPT_INLINE V6<S> operator*(const V6<S>& v) const {
-    const auto& e = entries;
-    return diagonal ? V6<S>{{e[0][0], e[1][1], e[2][2]}, {e[3][3], e[4][4], e[5][5]}} * v : full_product(v);
+    return is_diagonal ? diagonal * v : full_product(v);
   }
 };
 

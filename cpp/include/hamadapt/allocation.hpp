@@ -39,16 +39,17 @@ S nearest_thrust(S thrust, const PerActuator<S, A>& torques, const Limits<S, A>&
 }
 
 /// For a wrench beyond the limits. Roll and pitch come first, keeping their ratio. Yaw gets what fits at
-/// the thrust asked for, or else up to 15% of a rotor's range at the cost of thrust.
+/// the thrust asked for, or else up to 15% of a rotor's range at the cost of thrust. It spoils `limits`.
 template <typename S, int A>
-void fit_multirotor(const S (&inverse_input)[6][A], const V6<S>& wrench, Limits<S, A> limits,
+void fit_multirotor(const S (&inverse_input)[6][A], const V6<S>& wrench, Limits<S, A>& limits,
                     PerActuator<S, A>& output) {
   PerActuator<S, A> tilt{};
   PerActuator<S, A> yaw{};
   for (int i = 0; i < limits.count; ++i) {
     const S per_share = 1 / inverse_input[2][i];
-    tilt[i] = (inverse_input[3][i] * wrench.angular.x + inverse_input[4][i] * wrench.angular.y) * per_share;
-    yaw[i] = inverse_input[5][i] * wrench.angular.z * per_share;
+    tilt[i] =
+        (inverse_input[3][i] * wrench.angular.x() + inverse_input[4][i] * wrench.angular.y()) * per_share;
+    yaw[i] = inverse_input[5][i] * wrench.angular.z() * per_share;
     limits.low[i] *= per_share;
     limits.high[i] *= per_share;
   }
@@ -56,7 +57,7 @@ void fit_multirotor(const S (&inverse_input)[6][A], const V6<S>& wrench, Limits<
   for (S& each : tilt.values) {
     each *= tilt_share;
   }
-  S thrust = nearest_thrust(wrench.linear.z, tilt, limits);
+  S thrust = nearest_thrust(wrench.linear.z(), tilt, limits);
   S yaw_share = feasible_share(tilt, yaw, limits);
   for (int i = 0; i < limits.count; ++i) {
     const S room = yaw[i] > 0 ? limits.high[i] - tilt[i] - thrust : tilt[i] + thrust - limits.low[i];
@@ -68,7 +69,7 @@ void fit_multirotor(const S (&inverse_input)[6][A], const V6<S>& wrench, Limits<
   for (int i = 0; i < limits.count; ++i) {
     tilt[i] += yaw[i] * yaw_share;
   }
-  thrust = nearest_thrust(wrench.linear.z, tilt, limits);
+  thrust = nearest_thrust(wrench.linear.z(), tilt, limits);
   for (int i = 0; i < limits.count; ++i) {
     output[i] = inverse_input[2][i] * (tilt[i] + thrust);
   }
@@ -97,28 +98,37 @@ Status allocate(const S (&inverse_input)[6][A], bool multirotor, const Limits<S,
                 const V6<S>& wrench, PerActuator<S, A>& command) {
   const auto& g = inverse_input;
   PerActuator<S, A> output;  // NOLINT(*-member-init): filled below
+  const V3<S> force = wrench.linear;
+  const V3<S> torque = wrench.angular;
+  for (int j = 0; j < A; ++j) {
+    output[j] = (g[0][j] * force.x() + g[1][j] * force.y() + g[2][j] * force.z()) +
+                (g[3][j] * torque.x() + g[4][j] * torque.y() + g[5][j] * torque.z());
+  }
+  for (int j = 0; j < A; ++j) {
+    command[j] = output[j] / (1 + faults[j]);
+  }
+  bool fits = true;
+  for (int j = 0; j < A; ++j) {
+    fits = fits && command[j] >= limits.low[j] && command[j] <= limits.high[j];
+  }
+  if (fits) {
+    return kOk;
+  }
   Limits<S, A> reach = limits;
-  S excess = 0;
   S size = 0;
   for (int j = 0; j < A; ++j) {
-    output[j] =
-        dot({g[0][j], g[1][j], g[2][j]}, wrench.linear) + dot({g[3][j], g[4][j], g[5][j]}, wrench.angular);
     reach.low[j] *= 1 + faults[j];
     reach.high[j] *= 1 + faults[j];
-    excess = larger(excess, larger(output[j] - reach.high[j], reach.low[j] - output[j]));
     size += std::abs(output[j]);
   }
-  Status status = kOk;
+  Status status = kSaturated;
   if (!(size < S(1e30))) {
     output = {};
     status = kNumerical;
-  } else if (excess > 0) {
-    status = kSaturated;
-    if (multirotor) {
-      fit_multirotor(inverse_input, wrench, reach, output);
-    } else {
-      fit_rigid_body(reach, output);
-    }
+  } else if (multirotor) {
+    fit_multirotor(inverse_input, wrench, reach, output);
+  } else {
+    fit_rigid_body(reach, output);
   }
   for (int j = 0; j < A; ++j) {
     command[j] = clamp(output[j] / (1 + faults[j]), limits.low[j], limits.high[j]);

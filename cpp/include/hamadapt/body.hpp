@@ -3,6 +3,7 @@
 //     dP/dt = P^x zeta - q^x' dH/dq + g(q) f + d
 #pragma once
 
+#include <cstring>
 #include <limits>
 
 #include "hamadapt/geometry.hpp"
@@ -58,33 +59,37 @@ template <typename S, int A>
 struct BodyMatrices {
   M6<S> mass;
   M6<S> inverse_mass;
-  S input[A][6];  // column by column
+  V6<S> input[A];  // column by column
   S inverse_input[6][A];
 
   /// Fills in the inverses. A multirotor's first driven axis is 2.
   bool invert(const bool* free_axes, int first_driven) {
     auto& gram = inverse_mass.entries;  // borrowed to spare the stack
-    mass.diagonal = true;
-    for (int i = 0; i < 6; ++i) {
-      for (int k = 0; k < 6; ++k) {
-        mass.diagonal = mass.diagonal && (i == k || mass.entries[i][k] == 0);
-        gram[i][k] = 0;
-        for (int j = 0; j < A; ++j) {
-          gram[i][k] += input[j][i] * input[j][k];
+    std::memset(gram, 0, sizeof gram);
+    S column[6];
+    for (const V6<S>& each : input) {
+      store(each, column);
+      for (int i = 0; i < 6; ++i) {
+        for (int k = 0; k < 6; ++k) {
+          gram[i][k] += column[i] * column[k];
         }
       }
     }
     const bool controllable = invert_block(gram, free_axes, first_driven);
-    for (int i = 0; i < 6; ++i) {
-      for (int j = 0; j < A; ++j) {
+    for (int j = 0; j < A; ++j) {
+      store(input[j], column);
+      for (int i = 0; i < 6; ++i) {
         inverse_input[i][j] = 0;
         for (int k = 0; k < 6; ++k) {
-          inverse_input[i][j] += input[j][k] * gram[k][i];
+          inverse_input[i][j] += column[k] * gram[k][i];
         }
       }
     }
+    mass.update();
     inverse_mass = mass;
-    return invert_block(inverse_mass.entries, free_axes, 0) && controllable;
+    const bool definite = invert_block(inverse_mass.entries, free_axes, 0);
+    inverse_mass.update();
+    return definite && controllable;
   }
 
   /// g f.
@@ -148,9 +153,12 @@ class RigidBody {
       for (int j = 0; j < 6; ++j) {
         matrices_.mass.entries[i][j] = vehicle.mass_matrix[i][j];
       }
-      for (int j = 0; j < A; ++j) {
-        matrices_.input[j][i] = j < vehicle.actuators ? vehicle.input_matrix[i][j] : S(0);
-      }
+    }
+    const auto& g = vehicle.input_matrix;
+    for (int j = 0; j < A; ++j) {
+      matrices_.input[j] = j < vehicle.actuators
+                               ? detail::V6<S>{{g[0][j], g[1][j], g[2][j]}, {g[3][j], g[4][j], g[5][j]}}
+                               : detail::V6<S>{};
     }
     position_gradient_ = detail::v3(vehicle.potential_position);
     const auto& rows = vehicle.potential_rotation;
@@ -216,9 +224,7 @@ class CustomBody {
     detail::BodyMatrices<S, A> matrices{mass(place), {}, {}, {}};
     const Matrix<S, 6, A> input = model_.input_matrix(pose(place));
     for (int j = 0; j < A; ++j) {
-      for (int i = 0; i < 6; ++i) {
-        matrices.input[j][i] = input(i, j);
-      }
+      matrices.input[j] = detail::v6(input.col(j).data());
     }
     if (!matrices.invert(free_axes_, 0)) {
       matrices.inverse_input[0][0] = std::numeric_limits<S>::quiet_NaN();
@@ -272,6 +278,7 @@ class CustomBody {
         matrix.entries[i][j] = given(i, j);
       }
     }
+    matrix.update();
     return matrix;
   }
 

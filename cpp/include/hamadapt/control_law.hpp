@@ -44,8 +44,8 @@ struct AttitudeTarget {
 template <typename S>
 HAMADAPT_INLINE AttitudeTarget<S> attitude_for_force(V3<S> force, V3<S> force_rate, V3<S> force_acceleration,
                                                      Angle<S> yaw, S yaw_rate) {
-  const auto ahead = [yaw](V3<S> v) { return yaw.cos * v.x + yaw.sin * v.y; };
-  const V3<S> normal{yaw.cos * force.z, yaw.sin * force.z, -ahead(force)};
+  const auto ahead = [yaw](V3<S> v) { return yaw.cos * v.x() + yaw.sin * v.y(); };
+  const V3<S> normal{yaw.cos * force.z(), yaw.sin * force.z(), -ahead(force)};
   const S thrust = std::sqrt(squared(force));
   const S per_thrust = 1 / thrust;
   const S per_normal = 1 / std::sqrt(squared(normal));
@@ -53,7 +53,7 @@ HAMADAPT_INLINE AttitudeTarget<S> attitude_for_force(V3<S> force, V3<S> force_ra
   const V3<S> x = normal * per_normal;
   const V3<S> y = cross(z, x);
   const S per_cos_roll = thrust * per_normal;
-  const S left_z = yaw.cos * z.y - yaw.sin * z.x;
+  const S left_z = yaw.cos * z.y() - yaw.sin * z.x();
   const S thrust_rate = dot(z, force_rate);
 
   const S p = -dot(y, force_rate) * per_thrust;
@@ -69,7 +69,7 @@ HAMADAPT_INLINE AttitudeTarget<S> attitude_for_force(V3<S> force, V3<S> force_ra
 template <typename S>
 HAMADAPT_INLINE AttitudeTarget<S> attitude_of_reference(const Reference<S>& reference, Angle<S> yaw) {
   const auto turned = [yaw](V3<S> v) {
-    return V3<S>{yaw.cos * v.x - yaw.sin * v.y, yaw.sin * v.x + yaw.cos * v.y, v.z};
+    return V3<S>{yaw.cos * v.x() - yaw.sin * v.y(), yaw.sin * v.x() + yaw.cos * v.y(), v.z()};
   };
   const M3<S> tilt = rotation_of(quaternion(reference.quaternion_xyzw));
   const V3<S> turning = transposed(tilt).z * reference.yaw_rate;
@@ -133,16 +133,16 @@ class ControlLaw {
     const S kilograms = mass.entries[0][0];
     const V3<S> pull = translation(now.place.position - v3(reference.position), now, reference, demand);
     V3<S> force = v3(reference.acceleration) * kilograms - pull - disturbance.force_world;
-    force.z += weight_;
+    force = force + V3<S>{0, 0, weight_};
     V3<S> force_rate = v3(reference.jerk) * kilograms - disturbance.force_rate_world;
     V3<S> force_acceleration = v3(reference.snap) * kilograms;
-    const S lift = clamp(force.z, S(0), kMostLift * max_thrust_);
+    const S lift = clamp(force.z(), S(0), kMostLift * max_thrust_);
     if (limit_force(force)) {
       demand.limited = true;
       force_rate = force_acceleration = {};
     }
-    limit_norm(force_rate, kMostRate * force.z);
-    limit_norm(force_acceleration, kMostRate * kMostRate * force.z);
+    limit_norm(force_rate, kMostRate * force.z());
+    limit_norm(force_acceleration, kMostRate * kMostRate * force.z());
 
     const AttitudeTarget<S> target = attitude_for_force(force, force_rate, force_acceleration, yaw,
                                                         clamp(reference.yaw_rate, -kMostRate, kMostRate));
@@ -153,8 +153,7 @@ class ControlLaw {
     const V3<S> torque = (mass * V6<S>{{}, turning}).angular + cross(rate, (mass * V6<S>{{}, rate}).angular) -
                          demand.feedback.angular - disturbance.torque - disturbance.torque_rate * lead_;
     const S thrust_rate = dot(target.rotation.z, force_rate);
-    force.z = lift;
-    demand.wrench = {{0, 0, larger(dot(r.z, force) + lead_ * thrust_rate, S(0))}, torque};
+    demand.wrench = {{0, 0, larger(dot(r.z, with_z(force, lift)) + lead_ * thrust_rate, S(0))}, torque};
     return thrust_rate;
   }
 
@@ -193,14 +192,13 @@ class ControlLaw {
 
   /// Height comes first; the sideways force gets what the tilt limit and the thrust leave.
   HAMADAPT_INLINE bool limit_force(V3<S>& force) const {
-    const S lift = clamp(force.z, kLeastLift * weight_, kMostLift * max_thrust_);
+    const S lift = clamp(force.z(), kLeastLift * weight_, kMostLift * max_thrust_);
     const S most = smaller(tan_tilt_ * tan_tilt_ * lift * lift, max_thrust_ * max_thrust_ - lift * lift);
-    const S sideways = force.x * force.x + force.y * force.y;
-    if (lift == force.z && sideways <= most) {
+    const S sideways = force.x() * force.x() + force.y() * force.y();
+    if (lift == force.z() && sideways <= most) {
       return false;
     }
-    force = force * (sideways > most ? std::sqrt(most / sideways) : S(1));
-    force.z = lift;
+    force = with_z(force * (sideways > most ? std::sqrt(most / sideways) : S(1)), lift);
     return true;
   }
 

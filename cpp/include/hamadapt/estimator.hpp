@@ -18,26 +18,34 @@ struct Estimate {
   static constexpr int kChunk = 4 * Register<S>::kSize < 16 ? 4 * Register<S>::kSize : 16;
   static constexpr int kPadded = (kSize + kChunk - 1) / kChunk * kChunk;
 
-  alignas(32) S covariance[kSize][kPadded];
+  alignas(Register<S>::kAlignment) S covariance[kSize][kPadded];
   S weights[kPadded];
 };
 
-/// Three rows of W, all force or all torque, with their residual. They hold only the columns that can
-/// be other than zero: the block's own three constants, the actuators and the features.
+/// Three rows of W, all force or all torque, with their residual. The columns of the other block's three
+/// constants are zero, and are neither written nor read.
 template <typename S, int A, int L>
 struct Measurement {
-  V3<S> columns[3 + A + L];
+  V3<S> columns[6 + A + L];
   V3<S> residual;
   int first_axis;  // 0 or 3
-  int count;       // of the columns in use
+  int count;       // of the weights in use
 
-  /// The weight that column `k` belongs to.
-  [[nodiscard]] HAMADAPT_INLINE int weight(int k) const { return k < 3 ? first_axis + k : 3 + k; }
+  /// Calls `visit(k)` for each column that can be other than zero.
+  template <typename Visit>
+  HAMADAPT_INLINE void for_each(const Visit& visit) const {
+    for (int k = 0; k < 3; ++k) {
+      visit(first_axis + k);
+    }
+    for (int k = 6; k < count; ++k) {
+      visit(k);
+    }
+  }
 };
 
 template <typename S, int A, int L>
 struct KalmanWorkspace {
-  alignas(32) S gain[3][Estimate<S, A, L>::kPadded];
+  alignas(Register<S>::kAlignment) S gain[3][Estimate<S, A, L>::kPadded];
   S change[Estimate<S, A, L>::kPadded];  // of the weights, by the last update
   Measurement<S, A, L> measurement;
 };
@@ -106,43 +114,45 @@ class Estimator {
   bool update(Estimate& estimate, KalmanWorkspace<S, A, L>& w, S time, S dt) const {
     const Measurement<S, A, L>& h = w.measurement;
     spread(estimate, w);
-    // The innovation, and its covariance H P H' + R by its lower triangle.
+    // The innovation, and its covariance s = H P H' + R.
     const V3<S> noise = v3(noise_ + h.first_axis) * (1 / time);
     V3<S> innovation = h.residual;
-    V3<S> diagonal = noise;
-    V3<S> below{};  // (1, 0), (2, 0), (2, 1)
-    for (int k = 0; k < h.count; ++k) {
-      const int index = h.weight(k);
+    M3<S> s{};
+    h.for_each([&](int k) HAMADAPT_ALWAYS {
       const V3<S> column = h.columns[k];
-      const V3<S> gain{w.gain[0][index], w.gain[1][index], w.gain[2][index]};
-      innovation = innovation - column * estimate.weights[index];
-      diagonal = diagonal + column * gain;
-      below = below + V3<S>{column.y, column.z, column.z} * V3<S>{gain.x, gain.x, gain.y};
-    }
-    // Its L D L' factors, by which the three rows become independent, of unit variance.
-    const S l10 = below.x / diagonal.x;
-    const S l20 = below.y / diagonal.x;
-    const S d1 = diagonal.y - l10 * below.x;
-    const S l21 = (below.z - l20 * below.x) / d1;
-    const S d2 = diagonal.z - l20 * below.y - l21 * l21 * d1;
-    if (!(diagonal.x > noise.x / 2 && d1 > noise.y / 2 && d2 > noise.z / 2)) {
+      innovation = innovation - column * estimate.weights[k];
+      s = {s.x + column * w.gain[0][k], s.y + column * w.gain[1][k], s.z + column * w.gain[2][k]};
+    });
+    // Its L D L' factors, by which the three rows become independent.
+    const S d0 = s.x.x() + noise.x();
+    const S per_d0 = 1 / d0;
+    const S l10 = s.x.y() * per_d0;
+    const S l20 = s.x.z() * per_d0;
+    const S d1 = s.y.y() + noise.y() - l10 * s.x.y();
+    const S per_d1 = 1 / d1;
+    const S l21 = (s.y.z() - l20 * s.x.y()) * per_d1;
+    const S d2 = s.z.z() + noise.z() - l20 * s.x.z() - l21 * l21 * d1;
+    const S per_d2 = 1 / d2;
+    if (!(d0 > noise.x() / 2 && d1 > noise.y() / 2 && d2 > noise.z() / 2)) {
       return false;
     }
-    const V3<S> unit{1 / std::sqrt(diagonal.x), 1 / std::sqrt(d1), 1 / std::sqrt(d2)};
-    innovation.y -= l10 * innovation.x;
-    innovation.z -= l20 * innovation.x + l21 * innovation.y;
-    innovation = innovation * unit;
+    const S news0 = innovation.x();
+    const S news1 = innovation.y() - l10 * news0;
+    const S news2 = innovation.z() - l20 * news0 - l21 * news1;
+    const S pull[3] = {news0 * per_d0, news1 * per_d1, news2 * per_d2};
+    const S keep = 1 - kFading * smaller(dt, S(1));
+    const S unit[3] = {std::sqrt(keep * per_d0), std::sqrt(keep * per_d1), std::sqrt(keep * per_d2)};
     for (int j = 0; j < kPadded; ++j) {
       const S first = w.gain[0][j];
       const S second = w.gain[1][j] - l10 * first;
-      const V3<S> gain = V3<S>{first, second, w.gain[2][j] - l20 * first - l21 * second} * unit;
-      w.gain[0][j] = gain.x;
-      w.gain[1][j] = gain.y;
-      w.gain[2][j] = gain.z;
-      w.change[j] = dot(gain, innovation);
+      const S third = w.gain[2][j] - l20 * first - l21 * second;
+      w.change[j] = first * pull[0] + second * pull[1] + third * pull[2];
+      w.gain[0][j] = first * unit[0];
+      w.gain[1][j] = second * unit[1];
+      w.gain[2][j] = third * unit[2];
     }
-    shrink(estimate, w, 1 - kFading * smaller(dt, S(1)));
-    return squared(innovation) < S(1e30);
+    shrink(estimate, w, keep);
+    return news0 * pull[0] + news1 * pull[1] + news2 * pull[2] < S(1e30);
   }
 
   /// Adds `change`, within a box around the prior. True if a weight met its bound.
@@ -180,21 +190,21 @@ class Estimator {
       Chunk x = Chunk::zero();
       Chunk y = x;
       Chunk z = x;
-      for (int k = 0; k < h.count; ++k) {
-        const Chunk row = Chunk::load(&estimate.covariance[h.weight(k)][start]);
-        x.add(row, h.columns[k].x);
-        y.add(row, h.columns[k].y);
-        z.add(row, h.columns[k].z);
-      }
+      h.for_each([&](int k) HAMADAPT_ALWAYS {
+        const Chunk row = Chunk::load(&estimate.covariance[k][start]);
+        x.add(row, h.columns[k].x());
+        y.add(row, h.columns[k].y());
+        z.add(row, h.columns[k].z());
+      });
       x.store(w.gain[0] + start);
       y.store(w.gain[1] + start);
       z.store(w.gain[2] + start);
     }
   }
 
-  /// P = keep (P - gain' gain). It stays exactly symmetric, as both halves sum the same products.
+  /// P = keep P - gain' gain. It stays exactly symmetric, as both halves sum the same products.
   static void shrink(Estimate& estimate, const KalmanWorkspace<S, A, L>& w, S keep) {
-    const int rows = 3 + w.measurement.count;
+    const int rows = w.measurement.count;
     for (int start = 0; start < kPadded; start += Estimate::kChunk) {
       Chunk x = Chunk::zero();
       Chunk y = x;
@@ -204,10 +214,10 @@ class Estimator {
       z.add(Chunk::load(w.gain[2] + start), -1);
       for (int k = 0; k < rows; ++k) {
         Chunk row = Chunk::load(&estimate.covariance[k][start]);
+        row.scale(keep);
         row.add(x, w.gain[0][k]);
         row.add(y, w.gain[1][k]);
         row.add(z, w.gain[2][k]);
-        row.scale(keep);
         row.store(&estimate.covariance[k][start]);
       }
     }

@@ -5,29 +5,37 @@
 
 namespace hamadapt::detail {
 
-/// The network's working memory: the hidden units, then the scaled inputs.
+/// The network's working memory: the hidden units, then the scaled inputs. Before a pass, the signals and
+/// their rates stand in place of the hidden units.
 template <typename S>
 struct NetworkUnits {
-  alignas(32) S value[kHidden + kSignals];
-  alignas(Register<S>::kSize == 1 ? sizeof(S) : 32) S rate[kHidden + kSignals];
+  alignas(Register<S>::kAlignment) S value[kHidden + kSignals];
+  alignas(Register<S>::kAlignment) S rate[kHidden + kSignals];
 };
 
-/// The network's results.
+/// The network's results, in the order of Network::output.
 template <typename S, int Features>
 struct NetworkPass {
   static constexpr int kColumns = Network<S, Features>::kColumns;
-  static constexpr int kOutputs = Network<S, Features>::kOutputs;
+  static constexpr bool kVectors = Register<S>::kSize > 1;  // Only they need padding.
+  static constexpr int kOutputs = kVectors ? Network<S, Features>::kOutputs : 6 * kColumns;
+  static constexpr int kSize = kVectors ? kOutputs + 1 : kOutputs;  // V3::widened reads one entry further
 
-  alignas(32) S output[kOutputs];
-  alignas(32) S output_rate[kOutputs];
-
-  /// Column `k` of `output` or `output_rate`.
-  template <typename T>
-  HAMADAPT_INLINE static V6<T> column(const S* matrix, int k) {
-    const auto at = [=](int axis) { return static_cast<T>(matrix[axis * kColumns + k]); };
-    return {{at(0), at(1), at(2)}, {at(3), at(4), at(5)}};
-  }
+  alignas(Register<S>::kAlignment) S output[kSize];
+  alignas(Register<S>::kAlignment) S output_rate[kSize];
 };
+
+/// The number of outputs up to the last that is not always zero.
+template <typename S, int Features>
+int live_outputs(const Network<S, Features>& network) {
+  int live = 0;
+  for (int k = 0; k < Network<S, Features>::kOutputs; ++k) {
+    for (const auto& row : network.output_weight) {
+      live = row[k] != 0 || network.output_bias[k] != 0 ? k + 1 : live;
+    }
+  }
+  return live;
+}
 
 /// The widest block of sums, and of their rates, that the registers hold.
 template <typename S, int Outputs>
@@ -40,20 +48,35 @@ constexpr int block_size() {
   return block;
 }
 
-/// y = bias + x' weight and dy = dx' weight, over the first `count` rows of `weight`; then, for the
-/// hidden layer, the activation.
-template <bool Hidden, int Used, typename S, int Rows, int Outputs>
-void dense(const S (&weight)[Rows][Outputs], const S* bias, int count, const S* x, const S* dx, S* y, S* dy) {
-  constexpr int kEnd = Register<S>::kSize == 1 ? Used : Outputs;  // Only vectors need the padding.
-  constexpr int kBlock = block_size<S, kEnd>();
+/// y = bias + x' weight and dy = dx' weight, over the first `count` rows of `weight`, for the outputs from
+/// Begin to End; then, for the hidden layer, the activation. Columns from `live` on must be zero.
+template <bool Hidden, int Begin, int End, typename S, int Rows, int Outputs>
+void dense(const S (&weight)[Rows][Outputs], const S* bias, int count, int live, const S* x, const S* dx,
+           S* y, S* dy) {
+  constexpr int kBlock = block_size<S, End - Begin>();
   using Block = Lanes<S, kBlock>;
-  for (int start = 0; start < kEnd; start += kBlock) {
+  for (int start = Begin; start < End; start += kBlock) {
+    const int rows = start < live ? count : 0;
     Block sum = Block::load(bias + start);
     Block rate = Block::zero();
-    for (int i = 0; i < count; ++i) {
+    const auto add = [&](int i, Block& to_sum, Block& to_rate) HAMADAPT_ALWAYS {
       const Block row = Block::load(&weight[i][start]);
-      sum.add(row, x[i]);
-      rate.add(row, dx[i]);
+      to_sum.add(row, x[i]);
+      to_rate.add(row, dx[i]);
+    };
+    int i = 0;
+    if constexpr (Block::kStep > 1 && Block::kCount <= 2) {  // So few sums would wait for each other.
+      Block odd_sum = rate;
+      Block odd_rate = rate;
+      for (; i + 1 < rows; i += 2) {
+        add(i, sum, rate);
+        add(i + 1, odd_sum, odd_rate);
+      }
+      sum.add(odd_sum, 1);
+      rate.add(odd_rate, 1);
+    }
+    for (; i < rows; ++i) {
+      add(i, sum, rate);
     }
     if constexpr (Hidden) {
       sum.saturate(rate);
@@ -63,10 +86,12 @@ void dense(const S (&weight)[Rows][Outputs], const S* bias, int count, const S* 
   }
 }
 
-/// Fills `pass` with W(z) and dW/dt. True if an input had to be limited.
+/// Fills `pass` with W(z) and dW/dt. `live` is live_outputs(network). True if an input had to be limited.
 template <typename S, int Features>
-bool evaluate(const Network<S, Features>& network, const S* signal, const S* signal_rate,
-              NetworkUnits<S>& units, NetworkPass<S, Features>& pass) {
+bool evaluate(const Network<S, Features>& network, int live, NetworkUnits<S>& units,
+              NetworkPass<S, Features>& pass) {
+  const S* const signal = units.value;
+  const S* const signal_rate = units.rate;
   S* const x = units.value + kHidden;
   S* const dx = units.rate + kHidden;
   const int inputs = network.inputs;
@@ -80,10 +105,17 @@ bool evaluate(const Network<S, Features>& network, const S* signal, const S* sig
     dx[i] = outside ? S(0) : signal_rate[index] * scale;
     limited = limited || outside;
   }
-  dense<true, kHidden>(network.hidden_weight, network.hidden_bias, inputs, x, dx, units.value, units.rate);
-  dense<false, 6 * Network<S, Features>::kColumns>(network.output_weight, network.output_bias,
-                                                   kHidden + inputs, units.value, units.rate, pass.output,
-                                                   pass.output_rate);
+  dense<true, 0, kHidden>(network.hidden_weight, network.hidden_bias, inputs, kHidden, x, dx, units.value,
+                          units.rate);
+  // With vectors the first block ends early, as most models need no second.
+  constexpr int kEnd = NetworkPass<S, Features>::kOutputs;
+  constexpr int kFirst = Register<S>::kSize > 1 && kEnd > 16 ? 16 : kEnd;
+  dense<false, 0, kFirst>(network.output_weight, network.output_bias, kHidden + inputs, live, units.value,
+                          units.rate, pass.output, pass.output_rate);
+  if constexpr (kFirst < kEnd) {
+    dense<false, kFirst, kEnd>(network.output_weight, network.output_bias, kHidden + inputs, live,
+                               units.value, units.rate, pass.output, pass.output_rate);
+  }
   return limited;
 }
 

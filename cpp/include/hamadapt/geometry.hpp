@@ -72,9 +72,9 @@ HAMADAPT_INLINE S squared_angle(const Quaternion<S>& a, const Quaternion<S>& b) 
 template <typename S>
 HAMADAPT_INLINE M3<S> rotation_of(const Quaternion<S>& q) {
   const S scale = 2 / dot(q, q);
-  const S x = q.xyz.x;
-  const S y = q.xyz.y;
-  const S z = q.xyz.z;
+  const S x = q.xyz.x();
+  const S y = q.xyz.y();
+  const S z = q.xyz.z();
   const S w = q.w;
   return {{1 - scale * (y * y + z * z), scale * (x * y + z * w), scale * (x * z - y * w)},
           {scale * (x * y - z * w), 1 - scale * (x * x + z * z), scale * (y * z + x * w)},
@@ -86,7 +86,7 @@ HAMADAPT_INLINE M3<S> rotation_of(const Quaternion<S>& q) {
 /// e_R = (R*' R - R' R*)^v / 2, without its gain.
 template <typename S>
 HAMADAPT_INLINE V3<S> sine_error(const M3<S>& e) {
-  return V3<S>{e.y.z - e.z.y, e.z.x - e.x.z, e.x.y - e.y.x} * S(0.5);
+  return V3<S>{e.y.z() - e.z.y(), e.z.x() - e.x.z(), e.x.y() - e.y.x()} * S(0.5);
 }
 
 /// e_R, but never shorter than 0.1 near half a turn, where it would vanish and leave the body stuck.
@@ -94,16 +94,16 @@ template <typename S>
 V3<S> unstuck_error(const M3<S>& e) {
   constexpr S kFloor = S(0.1);
   const V3<S> error = sine_error(e);
-  const S trace = e.x.x + e.y.y + e.z.z;
+  const S trace = e.x.x() + e.y.y() + e.z.z();
   if (trace > 0 || squared(error) > kFloor * kFloor) {
     return error;
   }
   // Each column of e + e' + (1 - trace) I lies along the axis; take the longest.
   const M3<S> rows = transposed(e);
   V3<S> axis = e.z + rows.z + V3<S>{0, 0, 1 - trace};
-  if (e.x.x >= e.y.y && e.x.x >= e.z.z) {
+  if (e.x.x() >= e.y.y() && e.x.x() >= e.z.z()) {
     axis = e.x + rows.x + V3<S>{1 - trace, 0, 0};
-  } else if (e.y.y >= e.z.z) {
+  } else if (e.y.y() >= e.z.z()) {
     axis = e.y + rows.y + V3<S>{0, 1 - trace, 0};
   }
   return axis * ((dot(axis, error) < 0 ? -kFloor : kFloor) / std::sqrt(squared(axis)));
@@ -114,13 +114,13 @@ V3<S> unstuck_error(const M3<S>& e) {
 /// its full size beyond a quarter turn.
 template <typename S>
 HAMADAPT_INLINE V3<S> tilt_and_heading_error(const M3<S>& e) {
-  V3<S> error{e.y.z, -e.x.z, (e.x.y - e.y.x) / 2};
-  if (e.z.z < 0) {
-    const S sine = std::sqrt(error.x * error.x + error.y * error.y);
-    return sine > S(1e-4) ? V3<S>{error.x / sine, error.y / sine, 0} : V3<S>{1, 0, 0};
+  const V3<S> error{e.y.z(), -e.x.z(), (e.x.y() - e.y.x()) / 2};
+  if (e.z.z() < 0) {
+    const S sine = std::sqrt(error.x() * error.x() + error.y() * error.y());
+    return sine > S(1e-4) ? V3<S>{error.x() / sine, error.y() / sine, 0} : V3<S>{1, 0, 0};
   }
-  if (e.x.x + e.y.y < 0) {
-    error.z = (error.z < 0 ? S(-0.5) : S(0.5)) * (1 + e.z.z);
+  if (e.x.x() + e.y.y() < 0) {
+    return with_z(error, (error.z() < 0 ? S(-0.5) : S(0.5)) * (1 + e.z.z()));
   }
   return error;
 }

@@ -19,13 +19,14 @@ HAMADAPT_INLINE bool is_rotation(const Quaternion<S>& q) {
 /// The bounds are far beyond any vehicle, and low enough that nothing overflows a float.
 template <typename S>
 Status check_input(const State<S>& state, const Reference<S>& reference) {
-  const auto size = [](const Vector3<S>& vector) { return squared(v3(vector)); };
-  const bool state_ok =
-      size(state.position) < S(1e18) && size(state.velocity_world) + size(state.rate_body) < S(1e8);
-  const S large = (size(reference.position) + size(reference.acceleration)) +
-                  (size(reference.jerk) + size(reference.snap)) + size(reference.angular_acceleration_body);
-  const S rates =
-      size(reference.velocity) + size(reference.rate_body) + reference.yaw_rate * reference.yaw_rate;
+  const auto squares = [](const Vector3<S>& vector) HAMADAPT_ALWAYS { return v3(vector) * v3(vector); };
+  const bool state_ok = sum(squares(state.position)) < S(1e18) &&
+                        sum(squares(state.velocity_world) + squares(state.rate_body)) < S(1e8);
+  const S large =
+      sum(squares(reference.position) + squares(reference.acceleration) + squares(reference.jerk) +
+          squares(reference.snap) + squares(reference.angular_acceleration_body));
+  const S rates = sum(squares(reference.velocity) + squares(reference.rate_body)) +
+                  reference.yaw_rate * reference.yaw_rate;
   const bool reference_ok = large < S(1e18) && rates < S(1e8) && std::abs(reference.yaw) < S(1e6) &&
                             is_rotation(quaternion(reference.quaternion_xyzw));
   return (state_ok ? kOk : kInvalidState) |

@@ -20,6 +20,7 @@ struct Register {
 
   using Type = decltype(example());
   static constexpr int kSize = sizeof(Type) / sizeof(S);
+  static constexpr std::size_t kAlignment = kSize == 1 ? alignof(S) : 32;
 };
 
 template <typename S, int Size>

@@ -157,7 +157,8 @@ class Pipeline {
 
     const bool adapt = m.adapting && !m.ground.grounded;
     Status status = adaptation_.evaluate_features(w, reference, output, m.thrust_rate);
-    status |= adaptation_.observe(m.adaptation, w, matrices, m.feedback, adapt);
+    status |= adaptation_.observe(m.adaptation, w, matrices, adapt);
+    status |= adaptation_.learn(m.adaptation, w, matrices, m.feedback);
     const V6<S> external = adaptation_.estimate(m.adaptation, w, matrices, output);
     const Filtered<S, A, L>& filtered = m.adaptation.filtered;
     motion.place.position = motion.place.position + filtered.position_offset;
@@ -216,8 +217,8 @@ class Pipeline {
     if (multirotor_) {
       m.thrust_rate =
           control_law_.multirotor(matrices.mass, w.now.motion, reference, m.heading, w.disturbance, demand);
-      const S hover = larger(control_law_.weight() - w.disturbance.force_world.z, S(0));
-      m.trim = {{0, 0, smaller(demand.wrench.linear.z, hover)}, -w.disturbance.torque};
+      const S hover = larger(control_law_.weight() - w.disturbance.force_world.z(), S(0));
+      m.trim = {{0, 0, smaller(demand.wrench.linear.z(), hover)}, -w.disturbance.torque};
       if (m.ground.grounded) {  // Do not lean against the ground, nor take off leaning.
         demand.wrench.angular = demand.wrench.angular + demand.feedback.angular * (1 - kGroundedShare);
       }

@@ -21,7 +21,7 @@ struct Sinusoid {
     Reference<S> reference;
     for (int i = 0; i < 3; ++i) {
       const S angle = detail::clamp(frequency[i] * time + phase[i], S(-1e6), S(1e6));
-      const detail::Angle<S> unit = detail::cos_sin(angle);
+      const detail::Angle<S> unit = amplitude[i] != 0 ? detail::cos_sin(angle) : detail::Angle<S>{1, 0};
       const S cosine = amplitude[i] * unit.cos;
       const S sine = amplitude[i] * unit.sin;
       const S squared = frequency[i] * frequency[i];

@@ -61,6 +61,8 @@ def _packed(network: Network) -> dict[str, Any]:
     """The members of hamadapt::Network, which holds its weights input by input and in SI units."""
     unit: Array = np.repeat(network.output_scale.astype(float), len(network.prior_mean))
     unused = np.zeros((MAX_HIDDEN - len(network.hidden_bias), len(unit)))
+    order = np.arange(len(unit)).reshape(2, 3, -1).transpose(0, 2, 1).ravel()  # as Network::output
+    output_weight = np.vstack([network.output_weight.T, unused, network.linear_weight.T]) * unit
     tensors = network.tensors()
     plain = ("input_index", "input_low", "input_high", "input_offset", "input_scale")
     return {
@@ -68,8 +70,8 @@ def _packed(network: Network) -> dict[str, Any]:
         "features": len(network.prior_mean),
         **{name: tensors[name] for name in (*plain, "prior_mean", "prior_variance", "hidden_bias")},
         "hidden_weight": network.hidden_weight.T,
-        "output_bias": network.output_bias * unit,
-        "output_weight": np.vstack([network.output_weight.T, unused, network.linear_weight.T]) * unit,
+        "output_bias": (network.output_bias * unit)[order],
+        "output_weight": output_weight[:, order],
     }
 
 

@@ -42,7 +42,10 @@ class Sensing:
 
     def _errors(self, steps: int, dt: float, rng: np.random.Generator) -> Array:
         deviation = np.repeat([self.position, self.attitude, self.velocity, self.rate], 3)
-        errors = rng.standard_normal((steps, 12)) * deviation if deviation.any() else np.zeros((steps, 12))
+        errors = np.zeros((steps, 12))
+        if deviation.any():
+            rng.standard_normal(out=errors)
+            errors *= deviation
         for step in rng.integers(steps, size=rng.poisson(self.spikes * steps * dt)):
             signal = 3 * rng.integers(4) + np.arange(3)
             errors[step, signal] += _SPIKE[signal] * rng.standard_normal(3)
