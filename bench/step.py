@@ -22,6 +22,7 @@ from _peers import flat_output
 
 import hamadapt
 from hamadapt import _core
+from hamadapt._types import Array
 from hamadapt.sim import Flight, figure_eight, fly, random_condition
 from hamadapt.sim._simulator import rotation_matrix
 
@@ -57,21 +58,46 @@ def loop_timer(
     return timer
 
 
-def step_timer(controller: hamadapt.Controller, calls: list[tuple[Any, ...]], out: Any = None) -> Timer:
-    """Calls `step` as a control loop does, with `out` or without."""
+def step_timers(controller: hamadapt.Controller, calls: list[tuple[Any, ...]]) -> dict[str, Timer]:
+    """`step`, in the ways that loops call it."""
+    out, target = np.zeros(4), hamadapt.Reference()
+    tuples = [(*(tuple(part.tolist()) for part in state), r) for *state, r in calls]
+    paths = [(*state, r.position, r.velocity, r.acceleration) for *state, r in calls]
 
-    def timer() -> float:
-        controller.reset()
-        start = time.perf_counter()
-        if out is None:
-            for p, q, v, w, r in calls:
-                controller.step(p, q, v, w, r)
-        else:
-            for p, q, v, w, r in calls:
-                controller.step(p, q, v, w, r, out=out)
-        return (time.perf_counter() - start) / len(calls)
+    def usual(calls: list[tuple[Any, ...]]) -> Any:
+        for p, q, v, w, r in calls:
+            command = controller.step(p, q, v, w, r)
+        return command
 
-    return timer
+    def empty() -> None:
+        for _p, _q, _v, _w, _r in calls:
+            pass
+
+    def keeping() -> Any:
+        return [controller.step(p, q, v, w, r) for p, q, v, w, r in calls]
+
+    def into_out() -> None:
+        for p, q, v, w, r in calls:
+            controller.step(p, q, v, w, r, out=out)
+
+    def whole_loop() -> Any:
+        for p, q, v, w, position, velocity, acceleration in paths:
+            target.position, target.velocity, target.acceleration = position, velocity, acceleration
+            result = controller.step(p, q, v, w, target), controller.status
+        return result
+
+    def timer(loop: Callable[[], Any]) -> Timer:
+        once = loop_timer(loop, [()], controller.reset)
+        return lambda: once() / len(calls)
+
+    return {
+        "step": timer(lambda: usual(calls)),
+        "step, keeping every result": timer(keeping),
+        "step with out": timer(into_out),
+        "step from tuples": timer(lambda: usual(tuples)),
+        "three reference fields, step and status": timer(whole_loop),
+        "empty loop": timer(empty),
+    }
 
 
 def peer_timers(calls: list[tuple[Any, ...]]) -> dict[str, Timer]:
@@ -121,6 +147,36 @@ def batch_timer(flight: Flight) -> Timer:
     return per_vehicle
 
 
+def warmed(timer: Timer) -> float:
+    """The second of two passes, as the others' turns have emptied the caches."""
+    timer()
+    return timer()
+
+
+def tails(single_steps: Callable[[], Array], replays: int) -> dict[str, Any]:
+    """The spread of single native steps, beside that of a busy wait of the same length."""
+    clock = np.median(_core.time_waits(STEPS, 0)) * 1e-3
+    steps, waits = [], []
+    for _ in range(replays):
+        steps.append(single_steps() * 1e6 - clock)
+        waits.append(_core.time_waits(len(steps[-1]), np.median(steps[-1]) * 1e3) * 1e-3)
+    # A replay repeats the same arithmetic, and an interrupt seldom hits the same step in two.
+    twice = np.minimum(steps[::2], steps[1::2])
+    return {
+        name: {
+            "median": np.median(values),
+            "p99": np.percentile(values, 99),
+            "p99.9": np.percentile(values, 99.9),
+            "share over 3 medians": np.mean(values > 3 * np.median(values)),
+        }
+        for name, values in (
+            ("step", np.array(steps)),
+            ("busy wait", np.array(waits)),
+            ("best of two", twice),
+        )
+    }
+
+
 def import_time(module: str) -> float:
     code = f"import time; t = time.perf_counter(); import {module}; print(time.perf_counter() - t)"
     return float(subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout)
@@ -132,7 +188,8 @@ def arithmetic_limit(model: hamadapt.Model) -> dict[str, Any]:
     It leaves out the scalar work (geometry, filters, guards, allocation), so it is a lower bound.
     """
     hidden, inputs = model._network.hidden_weight.shape
-    network = 2 * (hidden * inputs + (hidden + inputs) * 6 * model.features)  # values and rates
+    outputs = np.count_nonzero(model._network.output_scale) * model.features
+    network = 2 * (hidden * inputs + (hidden + inputs) * outputs)  # values and rates
     weights = 6 + model.vehicle.actuators + model.features
     kalman = 3 * weights * (weights - 3) + 3 * weights * weights + 9 * (weights - 3) + 6 * weights
     result: dict[str, Any] = {"float_multiply_adds": network, "double_multiply_adds": kalman}
@@ -157,22 +214,20 @@ def main() -> None:
         for x, r in zip(states, references, strict=True)
     ]
 
-    def native(group: int, idle: bool = False) -> Any:
+    def native(count: int, group: int) -> Array:
         controller.reset()
-        return _core.time_steps(controller, states, references, group, idle) * 1e-9
+        return _core.time_steps(controller, flight._measured[:count], flight._reference[:count], group) * 1e-9
 
+    steps, peers = step_timers(controller, calls), peer_timers(calls)
     timers = {
-        "step": step_timer(controller, calls),
-        "native": lambda: native(STEPS)[0] / STEPS,
-        **peer_timers(calls),
+        "native": lambda: native(STEPS, STEPS)[0] / STEPS,
+        **steps,
+        **peers,
         "batch, for each vehicle": batch_timer(flight),
-        "step with out": step_timer(controller, calls, np.zeros(4)),
         "flight": loop_timer(record, [(controller,)]),
     }
-    times = dict(
-        zip(timers, np.array([[timer() for timer in timers.values()] for _ in range(rounds)]).T, strict=True)
-    )
-    singles = np.array([native(1) for _ in range(5 * rounds)]) - np.median(native(1, idle=True))
+    rows = [[warmed(timer) for timer in timers.values()] for _ in range(rounds)]
+    times = dict(zip(timers, np.array(rows).T, strict=True))
     imports = np.median([[import_time("numpy"), import_time("hamadapt")] for _ in range(9)], axis=0)
     limit = arithmetic_limit(hamadapt.load_model("crazyflie"))
     if "limit_us" in limit:
@@ -184,16 +239,14 @@ def main() -> None:
             "avx2": _core.uses_avx2(),
         },
         "microseconds": {name: np.median(values) * 1e6 for name, values in times.items()},
-        "times_faster_than": {name: np.median(times[name] / times["step"]) for name in list(timers)[2:5]},
+        "times_faster_than": {
+            peer: {name: np.median(times[peer] / times[name]) for name in list(steps)[:2]} for peer in peers
+        },
         "binding_us": {
-            name: np.median(times[name] - times["native"]) * 1e6 for name in ("step", "step with out")
+            name: np.median(times[name] - times["native"] - times["empty loop"]) * 1e6
+            for name in list(steps)[:-1]
         },
-        "native_single_steps_us": {
-            "median": np.median(singles) * 1e6,
-            "p99.9": np.percentile(singles, 99.9) * 1e6,
-            # Each input's median over the replays leaves out interrupts, and keeps what the input costs.
-            "p99.9 over inputs": np.percentile(np.median(singles, axis=0), 99.9) * 1e6,
-        },
+        "native_single_steps_us": tails(lambda: native(len(flight.time), 1), 4 * rounds),
         "batch_over_native": np.median(times["batch, for each vehicle"] / times["native"]),
         "flight_times_real_time": FLIGHT / np.median(times["flight"]),
         "import_over_numpy": imports[1] / imports[0],

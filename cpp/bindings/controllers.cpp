@@ -52,7 +52,6 @@ void bind_reports(py::class_<Controllers>& type) {
     return gather<double>(self, self.weights * self.weights,
                           [](Engine& e, std::size_t i, double* row) { e.covariance(i, row); });
   });
-  type.def("_first_status", [](const Controllers& self) { return self.engine->status(0); });
 }
 
 void bind_changes(py::class_<Controllers>& type) {

@@ -1,4 +1,4 @@
-// `step`, as a vectorcall method of its own.
+// `step`, as a vectorcall method of its own, and the status that a loop reads after it.
 #include "bindings/arrays.hpp"
 #include "bindings/direct.hpp"
 #include "bindings/references.hpp"
@@ -124,6 +124,21 @@ void add_step(const py::type& type) {
       py::reinterpret_steal<py::object>(PyDescr_NewMethod(subclass_of<Controllers>(type), &method));
 }
 
+PyObject* get_status(PyObject* self, void* convert) {
+  return guarded<PyObject*>(nullptr, [&] {
+    const py::int_ bits(unwrap<Controllers>(self).engine->status(0));
+    return PyObject_CallOneArg(static_cast<PyObject*>(convert), bits.ptr());
+  });
+}
+
+/// Gives `type` the property `status`, which is `convert(bits)`.
+void add_status(const py::type& type, py::function convert) {
+  static PyGetSetDef property{"status", get_status, nullptr, "What happened in the last step.", nullptr};
+  property.closure = convert.release().ptr();
+  type.attr("status") =
+      py::reinterpret_steal<py::object>(PyDescr_NewGetSet(subclass_of<Controllers>(type), &property));
+}
+
 }  // namespace
 
 void bind_step(py::module_& module) {
@@ -131,6 +146,7 @@ void bind_step(py::module_& module) {
   references_type = reinterpret_cast<PyTypeObject*>(py::type::of<References>().ptr());
   module.def("add_step", &add_step<false>);
   module.def("add_batch_step", &add_step<true>);
+  module.def("add_status", &add_status);
 }
 
 }  // namespace hamadapt_host

@@ -6,10 +6,15 @@
 namespace hamadapt_host {
 namespace {
 
-/// Steps through the rows, and returns the nanoseconds that each `group` of steps took. With `idle`,
-/// it reads the clock alone.
+using Clock = std::chrono::steady_clock;
+
+double nanoseconds_since(Clock::time_point start) {
+  return std::chrono::duration<double, std::nano>(Clock::now() - start).count();
+}
+
+/// Steps through the rows, and returns the nanoseconds that each `group` of steps took.
 Doubles time_steps(Controllers& controller, const Doubles& states, const Doubles& references,
-                   py::ssize_t group, bool idle) {
+                   py::ssize_t group) {
   const py::ssize_t steps = states.size() / kStateSize;
   if (group < 1 || references.size() != steps * kReferenceSize) {
     throw ConfigError("timing needs one reference for each state");
@@ -20,12 +25,25 @@ Doubles time_steps(Controllers& controller, const Doubles& states, const Doubles
   const double* reference = references.data();
   const Claim claim(controller);
   for (py::ssize_t i = 0; i < times.size(); ++i) {
-    const auto start = std::chrono::steady_clock::now();
-    for (py::ssize_t k = 0; k < group && !idle; ++k, x += kStateSize, reference += kReferenceSize) {
+    const auto start = Clock::now();
+    for (py::ssize_t k = 0; k < group; ++k, x += kStateSize, reference += kReferenceSize) {
       controller.engine->step({x, x + 3, x + 7, x + 10, reference}, controller.period, command.data());
     }
-    const std::chrono::duration<double, std::nano> taken = std::chrono::steady_clock::now() - start;
-    times.mutable_at(i) = taken.count();
+    times.mutable_at(i) = nanoseconds_since(start);
+  }
+  return times;
+}
+
+/// The nanoseconds that each of `count` busy waits really took: what the machine alone does to a loop.
+Doubles time_waits(py::ssize_t count, double nanoseconds) {
+  Doubles times(count);
+  for (py::ssize_t i = 0; i < count; ++i) {
+    const auto start = Clock::now();
+    double taken = nanoseconds_since(start);
+    while (taken < nanoseconds) {
+      taken = nanoseconds_since(start);
+    }
+    times.mutable_at(i) = taken;
   }
   return times;
 }
@@ -34,6 +52,7 @@ Doubles time_steps(Controllers& controller, const Doubles& states, const Doubles
 
 void bind_timing(py::module_& module) {
   module.def("time_steps", &time_steps);
+  module.def("time_waits", &time_waits);
 }
 
 }  // namespace hamadapt_host

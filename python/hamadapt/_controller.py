@@ -22,9 +22,6 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 
-_status = cache(Status)  # An enum is slow to look its members up.
-
-
 class _Controllers(_core.Controllers):
     """What one controller and a batch share: settings, copying and pickling."""
 
@@ -108,10 +105,9 @@ class Controller(_Controllers):
             out: Array | None = None,
         ) -> Array: ...
 
-    @property
-    def status(self) -> Status:
-        """What happened in the last step."""
-        return _status(self._first_status())
+        @property
+        def status(self) -> Status:
+            """What happened in the last step."""
 
     @property
     def weights(self) -> Array:
@@ -219,4 +215,5 @@ class ControllerBatch(_Controllers):
 
 
 _core.add_step(Controller)
+_core.add_status(Controller, cache(Status))  # An enum is slow to look its members up.
 _core.add_batch_step(ControllerBatch)
