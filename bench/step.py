@@ -31,6 +31,7 @@ STEPS = 1000
 PEER_STEPS = 30
 BATCH = 1000
 FLIGHT = 15.0
+CONDITION = random_condition("crazyflie")
 Timer = Callable[[], float]  # seconds for one call
 
 
@@ -40,8 +41,7 @@ def new_controller() -> hamadapt.Controller:
 
 def record(controller: hamadapt.Controller) -> Flight:
     controller.reset()
-    condition = random_condition(controller.vehicle)
-    return fly(controller, figure_eight(), FLIGHT, condition=condition, sensing="clean")
+    return fly(controller, figure_eight(), FLIGHT, condition=CONDITION, sensing="clean")
 
 
 def loop_timer(

@@ -78,6 +78,9 @@ def fly(
     if not dt <= duration <= _MOST_STEPS * dt:
         raise HamadaptError(f"duration must be from {dt:g} to {_MOST_STEPS * dt:g} s, not {duration:g}")
     steps, rng = round(duration / dt), np.random.default_rng(seed)
+    # Once it has freed a block this large, glibc keeps a flight's pages for the next flight. Without it,
+    # page faults take a quarter of a built-in flight.
+    np.empty(min(steps * 100, 4_000_000))
     time = sensing._times(steps, dt, rng)
     arrays = {
         "time": time,

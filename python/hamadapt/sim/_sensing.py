@@ -1,5 +1,6 @@
 """What the controller sees of the true state."""
 
+from collections.abc import Iterable
 from dataclasses import astuple, dataclass
 
 import numpy as np
@@ -46,10 +47,14 @@ class Sensing:
         if deviation.any():
             rng.standard_normal(out=errors)
             errors *= deviation
-        for step in rng.integers(steps, size=rng.poisson(self.spikes * steps * dt)):
+
+        def moments(rate: float) -> Iterable[int]:
+            return rng.integers(steps, size=rng.poisson(rate * steps * dt)) if rate else ()
+
+        for step in moments(self.spikes):
             signal = 3 * rng.integers(4) + np.arange(3)
             errors[step, signal] += _SPIKE[signal] * rng.standard_normal(3)
-        for step in rng.integers(steps, size=rng.poisson(self.dropouts * steps * dt)):
+        for step in moments(self.dropouts):
             errors[step : step + rng.integers(max(1, round(_LONGEST_DROPOUT / dt))) + 1] = np.nan
         return errors
 

@@ -1,5 +1,6 @@
 """The interface of a simulator, and what its adapters share."""
 
+from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -35,10 +36,13 @@ def rotation_matrix(quaternion_xyzw: Array) -> Array:
     )
 
 
+@lru_cache(maxsize=16)
 def hover_output(vehicle: Vehicle) -> Array:
     """The actuator outputs that carry the level vehicle."""
     load = np.concatenate([vehicle._potential_position, np.zeros(3)]) * vehicle._free
-    return np.clip(np.linalg.pinv(vehicle.input_matrix) @ load, vehicle.command_min, vehicle.command_max)
+    output = np.clip(np.linalg.pinv(vehicle.input_matrix) @ load, vehicle.command_min, vehicle.command_max)
+    output.setflags(write=False)
+    return output
 
 
 def require_layout(vehicle: Vehicle, input_matrix: Array, simulator: str, advice: str) -> None:
