@@ -34,11 +34,17 @@ struct Measurement {
   /// Calls `visit(k)` for each column that can be other than zero.
   template <typename Visit>
   HAMADAPT_INLINE void for_each(const Visit& visit) const {
-    for (int k = 0; k < 3; ++k) {
-      visit(first_axis + k);
-    }
-    for (int k = 6; k < count; ++k) {
-      visit(k);
+    if constexpr (Register<S>::kSize == 1) {  // one copy of `visit` in flash
+      for (int k = first_axis; k < count; k = k == 2 ? 6 : k + 1) {
+        visit(k);
+      }
+    } else {
+      for (int k = 0; k < 3; ++k) {
+        visit(first_axis + k);
+      }
+      for (int k = 6; k < count; ++k) {
+        visit(k);
+      }
     }
   }
 };

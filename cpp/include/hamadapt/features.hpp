@@ -49,8 +49,8 @@ constexpr int block_size() {
 }
 
 /// y = bias + x' weight and dy = dx' weight, over the first `count` rows of `weight`, for the outputs from
-/// Begin to End; then, for the hidden layer, the activation. Columns from `live` on must be zero.
-template <bool Hidden, int Begin, int End, typename S, int Rows, int Outputs>
+/// Begin to End. Columns from `live` on must be zero.
+template <int Begin, int End, typename S, int Rows, int Outputs>
 void dense(const S (&weight)[Rows][Outputs], const S* bias, int count, int live, const S* x, const S* dx,
            S* y, S* dy) {
   constexpr int kBlock = block_size<S, End - Begin>();
@@ -78,9 +78,6 @@ void dense(const S (&weight)[Rows][Outputs], const S* bias, int count, int live,
     for (; i < rows; ++i) {
       add(i, sum, rate);
     }
-    if constexpr (Hidden) {
-      sum.saturate(rate);
-    }
     sum.store(y + start);
     rate.store(dy + start);
   }
@@ -105,16 +102,24 @@ bool evaluate(const Network<S, Features>& network, int live, NetworkUnits<S>& un
     dx[i] = outside ? S(0) : signal_rate[index] * scale;
     limited = limited || outside;
   }
-  dense<true, 0, kHidden>(network.hidden_weight, network.hidden_bias, inputs, kHidden, x, dx, units.value,
-                          units.rate);
+  dense<0, kHidden>(network.hidden_weight, network.hidden_bias, inputs, kHidden, x, dx, units.value,
+                    units.rate);
+  using Few = Lanes<S, Register<S>::kSize>;
+  for (int i = 0; i < kHidden; i += Few::kStep) {
+    Few value = Few::load(units.value + i);
+    Few rate = Few::load(units.rate + i);
+    value.saturate(rate);
+    value.store(units.value + i);
+    rate.store(units.rate + i);
+  }
   // With vectors the first block ends early, as most models need no second.
   constexpr int kEnd = NetworkPass<S, Features>::kOutputs;
   constexpr int kFirst = Register<S>::kSize > 1 && kEnd > 16 ? 16 : kEnd;
-  dense<false, 0, kFirst>(network.output_weight, network.output_bias, kHidden + inputs, live, units.value,
-                          units.rate, pass.output, pass.output_rate);
+  dense<0, kFirst>(network.output_weight, network.output_bias, kHidden + inputs, live, units.value,
+                   units.rate, pass.output, pass.output_rate);
   if constexpr (kFirst < kEnd) {
-    dense<false, kFirst, kEnd>(network.output_weight, network.output_bias, kHidden + inputs, live,
-                               units.value, units.rate, pass.output, pass.output_rate);
+    dense<kFirst, kEnd>(network.output_weight, network.output_bias, kHidden + inputs, live, units.value,
+                        units.rate, pass.output, pass.output_rate);
   }
   return limited;
 }

@@ -58,13 +58,13 @@ HAMADAPT_INLINE Quaternion<S> operator*(const Quaternion<S>& a, const Quaternion
 
 /// q turned by a small body rotation vector; exact to third order, and not normalised.
 template <typename S>
-HAMADAPT_INLINE Quaternion<S> turn(const Quaternion<S>& q, V3<S> angle) {
+Quaternion<S> turn(const Quaternion<S>& q, V3<S> angle) {
   return q * Quaternion<S>{angle * (S(0.5) + squared(angle) * (S(1) / 24)), 1};
 }
 
 /// The squared angle between two attitudes while it is small; 4 at half a turn.
 template <typename S>
-HAMADAPT_INLINE S squared_angle(const Quaternion<S>& a, const Quaternion<S>& b) {
+S squared_angle(const Quaternion<S>& a, const Quaternion<S>& b) {
   const S along = dot(a, b);
   return 4 - 4 * along * along / (dot(a, a) * dot(b, b));
 }
