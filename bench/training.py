@@ -3,21 +3,37 @@
     python bench/training.py > training.json
 
 Needs gym-pybullet-drones. Each training runs on one thread in a new process, and is timed without
-the imports. Its model is scored by `hamadapt.learn.evaluate` on flights collected with another seed.
+the imports. Its model is scored by `hamadapt.learn.evaluate` on flights collected with another seed,
+and again with those flights turned to other headings, as all of them start out facing along x.
 """
 
 import argparse
 import json
+import math
 import multiprocessing
 import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from scipy.spatial.transform import Rotation
+
 from hamadapt.logs import Log
 from hamadapt.reproduce._quadrotor_data import collect_training_set
+
+
+def turned(log: Log, heading: float) -> Log:
+    """The same flight in a world, wind included, that is turned about z."""
+    turn = Rotation.from_euler("z", heading)
+    return replace(
+        log,
+        position=turn.apply(log.position),
+        quaternion_xyzw=(turn * Rotation.from_quat(log.quaternion_xyzw)).as_quat(),
+        velocity_world=turn.apply(log.velocity_world),
+    )
 
 
 def measure(
@@ -32,6 +48,7 @@ def measure(
     if out:
         model.save(out)
     score = evaluate(model, held_out)
+    around = evaluate(model, [turned(log, 2 * math.pi * k / len(held_out)) for k, log in enumerate(held_out)])
     return {
         "transitions": sum(int((log.segment[1:] == log.segment[:-1]).sum()) for log in logs),
         "wall_seconds": wall,
@@ -40,6 +57,7 @@ def measure(
         "features": model.features,
         "force_error": score["force_error"],
         "torque_error": score["torque_error"],
+        "at_other_headings": {key: around[key] for key in ("force_error", "torque_error")},
     }
 
 
