@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._reference import FIELDS, ReferenceBatch
 from .._types import Array
@@ -62,9 +63,7 @@ class Flight:
     def attitude_error(self) -> Array:
         """The angle to the reference attitude, in rad; for a multirotor, the error in yaw."""
         if self.vehicle.kind == "multirotor":
-            x, y, z, w = self.state[:, 3:7].T
-            yaw = np.arctan2(2 * (x * y + z * w), 1 - 2 * (y * y + z * z))
-            return np.abs((yaw - self._reference[:, FIELDS["yaw"]] + np.pi) % (2 * np.pi) - np.pi)
+            return np.abs(yaw_error(self.state[:, 3:7], self._reference[:, FIELDS["yaw"]]))
         target = reference_quaternion(self._reference)
         chord = np.minimum(*(np.linalg.norm(self.state[:, 3:7] + sign * target, axis=1) for sign in (1, -1)))
         return 4 * np.arcsin(chord / 2)
@@ -121,3 +120,10 @@ def reference_quaternion(rows: Array) -> Array:
     cos, sin = np.cos(rows[:, FIELDS["yaw"]] / 2), np.sin(rows[:, FIELDS["yaw"]] / 2)
     turned = np.column_stack([cos * x - sin * y, cos * y + sin * x, cos * z + sin * w, cos * w - sin * z])
     return turned / np.linalg.norm(turned, axis=1, keepdims=True)
+
+
+def yaw_error(quaternion_xyzw: ArrayLike, yaw: ArrayLike) -> Array:
+    """The shortest turn from the yaw of a quaternion, or of each row, to `yaw`."""
+    x, y, z, w = np.transpose(quaternion_xyzw)
+    error = np.subtract(yaw, np.arctan2(2 * (x * y + z * w), w * w + x * x - y * y - z * z))
+    return (error + np.pi) % (2 * np.pi) - np.pi

@@ -17,6 +17,7 @@ from .._reference import Reference
 from .._types import Array, PathLike
 from .._vehicle import Vehicle, as_vehicle, load_vehicle
 from ._condition import Condition
+from ._flight import yaw_error
 from ._simulator import require_layout, rotation_matrix
 
 _CRASH_HEIGHT = 0.03  # m
@@ -177,12 +178,10 @@ class PyBulletController:
         reference.yaw, reference.yaw_rate = np.ravel(target_rpy)[2], np.ravel(target_rpy_rates)[2]
         rate = rate_to_body(cur_quat, cur_ang_vel)
         thrust = self.controller.step(cur_pos, cur_quat, cur_vel, rate, reference, dt=control_timestep)
-        x, y, z, w = np.ravel(cur_quat)
-        yaw_error = reference.yaw - np.arctan2(2 * (x * y + z * w), w * w + x * x - y * y - z * z)
         return (
             np.sqrt(thrust / self._per_rpm2),
             reference.position - np.ravel(cur_pos),
-            (yaw_error + np.pi) % (2 * np.pi) - np.pi,
+            float(yaw_error(np.ravel(cur_quat), reference.yaw)),
         )
 
     def computeControlFromState(
