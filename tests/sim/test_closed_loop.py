@@ -157,3 +157,14 @@ def test_tuning_keeps_its_limits_and_lowers_the_error():
     assert sim.fly(pilot, sim.hover(), 10, sensing=late).rms_error(2) < 0.005
     joint = sim.tune("pendulum", generations=4)
     assert joint.error < 0.9 * joint.default_error
+
+
+def test_tuning_finds_a_margin_at_which_the_defaults_are_lost():
+    name, late = "crazyflie-rotorpy", sim.Sensing(position=0.002, velocity=0.02, delay=0.04)
+
+    def flight(gains):
+        pilot = hamadapt.Controller(name, dt=DT, delay=0.01, gains=gains)
+        return sim.fly(pilot, sim.hover(), 10, sensing=late)
+
+    assert flight(None).rms_error(2) > 0.1
+    assert flight(sim.tune(name, dt=DT, delay_margin=0.03, generations=3).gains).rms_error(2) < 0.01

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._config import Settings, resolve
+from .._config import Settings, default_gains, resolve
 from .._controller import Controller
 from .._errors import HamadaptError
 from .._gains import Gains
@@ -24,7 +24,8 @@ from ._trajectories import Trajectory, remembered, wander
 _STEPS = 1200  # of each flight
 _SETTLING = 0.3  # the share of a flight that is not scored
 _POPULATION = 12
-_RANGE = np.log(5.0)  # each gain stays within this factor of its default
+_RANGE = np.log(5.0)  # each gain stays within this factor of its start
+_DEFAULT_MARGIN = 0.01  # s of undeclared delay that the default gains withstand
 _CONDITIONS = 6
 # Plants that differ from the vehicle file, as (share of the delay margin, lag, mass, inertia).
 _MISMATCHES = ((1, 1.0, 1.0, 1.0), (0, 1.3, 1.25, 1.25), (0, 0.7, 1.0, 0.75), (0, 1.0, 0.75, 1.0))
@@ -182,7 +183,7 @@ def tune(
     law: str | None = None,
     delay: float | None = None,
     sensing: Sensing | str = "field",
-    delay_margin: float = 0.01,
+    delay_margin: float = _DEFAULT_MARGIN,
     max_activity: float = 0.05,
     generations: int = 40,
     seed: int = 0,
@@ -199,9 +200,9 @@ def tune(
     """
     from cmaes import CMA
 
-    if not (0 <= delay_margin < np.inf and max_activity > 0 and generations >= 1):
+    if not (0 <= delay_margin <= 1 and max_activity > 0 and generations >= 1):
         raise HamadaptError(
-            "delay_margin must not be negative, and max_activity and generations must be positive"
+            "delay_margin must be from 0 to 1 s, and max_activity and generations must be positive"
         )
     sensing, vehicle = as_sensing(sensing), as_vehicle(vehicle)
     delay = (vehicle.delay or sensing.delay) if delay is None else delay
@@ -211,10 +212,14 @@ def tune(
     sensing, rng = replace(sensing, delay=delay), np.random.default_rng(seed)
     trials, unseen = _trials(vehicle, sensing, rng), _trials(vehicle, sensing, rng)
     stressed = _mismatched(vehicle, trials, delay_margin)
+    # From gains that lose the delayed flight the search has no slope to follow, so it starts softer. An
+    # undeclared delay counts twice as much as a declared one, which the controller predicts across.
+    slower = delay + 2 * max(delay_margin - _DEFAULT_MARGIN, 0.0)
+    start = replace(settings, gains=default_gains(vehicle, dt=settings.dt, law=settings.law, delay=slower))
 
     def cost(logarithms: Array) -> tuple[float, float]:
         """The log of the error, and by how much the limits are broken."""
-        gains = _scaled(settings, logarithms)
+        gains = _scaled(start, logarithms)
         (error, activity), (stressed_error, stressed_activity) = (
             _score(settings, gains, t) for t in (trials, stressed)
         )
@@ -243,7 +248,7 @@ def tune(
         raise HamadaptError(
             "no gains met the limits; allow more activity or generations, or less delay margin"
         )
-    gains = _scaled(settings, best)
+    gains = _scaled(start, best)
     error, activity, default_error, default_activity = (
         float(values.mean()) for each in (gains, settings.gains) for values in _score(settings, each, unseen)
     )
