@@ -1,6 +1,7 @@
 """Runs mypy on the Python source and clang-tidy on the C and C++, side by side."""
 
 import os
+import platform
 import subprocess
 import sys
 import sysconfig
@@ -44,8 +45,11 @@ def main() -> None:
     )
     sources = ["cpp/host/engine.cpp", "tests/firmware/hover_probe.cpp", "tests/firmware/pilot/pilot.c"]
     others = [*map(Path, sources), *Path("cpp/tests").glob("*.cpp"), *Path("examples").rglob("*.cpp")]
+    commands = [["mypy"], tidy(bindings), *map(tidy, others)]
+    if platform.machine() == "x86_64":
+        commands.append(tidy(Path("cpp/host/engine_avx2.cpp"), "-mavx2", "-mfma"))
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        sys.exit(not all(list(pool.map(run, [["mypy"], tidy(bindings), *map(tidy, others)]))))
+        sys.exit(not all(list(pool.map(run, commands))))
 
 
 if __name__ == "__main__":

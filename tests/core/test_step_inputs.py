@@ -4,8 +4,10 @@ import copy
 import pickle
 import subprocess
 import sys
+import time
 import weakref
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -203,6 +205,24 @@ def test_threads_do_not_interfere():
 
     with ThreadPoolExecutor(4) as pool:
         np.testing.assert_array_equal(list(pool.map(fly, range(8))), [fly(seed) for seed in range(8)])
+
+
+@pytest.mark.parametrize("work", ["batch", "flight"])
+def test_long_calls_release_the_gil(work):
+    """This thread can find a controller busy only if Python runs during the call."""
+    if work == "batch":
+        pilot = hamadapt.ControllerBatch("crazyflie", "crazyflie", count=5000, dt=DT)
+        state = [np.tile(part, (5000, 1)) for part in (ZERO, LEVEL, ZERO, ZERO)]
+        call = partial(pilot.step, *state, ORIGIN)
+    else:
+        pilot = controller()
+        call = partial(sim.fly, pilot, sim.hover(), 100)
+    with ThreadPoolExecutor(1) as pool, pytest.raises(RuntimeError, match="in use by another thread"):
+        for _ in range(500):
+            future = pool.submit(call)
+            while not future.done():
+                _ = pilot.adapting
+                time.sleep(0)
 
 
 def test_a_batch_equals_single_steps(steps):
