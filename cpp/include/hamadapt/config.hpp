@@ -76,18 +76,17 @@ struct Config {
 /// actuator output, and height.
 constexpr int kSignals = 17;
 constexpr int kHidden = 32;
-#if defined(__ARM_ARCH_PROFILE) && __ARM_ARCH_PROFILE == 'M'
-constexpr int kOutputMultiple = 1;  // A microcontroller has no vectors to fill, and little flash.
-#else
-constexpr int kOutputMultiple = 8;
-#endif
 
 /// W(z), 6 x Features. Weights are stored input by input, so that each input adds one contiguous
 /// row to the sums. The outputs are in N or N m. What is unused is zero.
 template <typename S, int Features>
 struct Network {
   static constexpr int kColumns = Features > 0 ? Features : 1;
-  static constexpr int kOutputs = (6 * kColumns + kOutputMultiple - 1) / kOutputMultiple * kOutputMultiple;
+#if defined(__ARM_ARCH_PROFILE) && __ARM_ARCH_PROFILE == 'M'
+  static constexpr int kOutputs = 6 * kColumns;  // A microcontroller has no vectors to fill.
+#else
+  static constexpr int kOutputs = (6 * kColumns + 7) / 8 * 8;
+#endif
 
   /// Which output is W(axis, k). All forces come first, so that the zeros of a model with few features,
   /// or without torques, lie at the end and cost nothing.
