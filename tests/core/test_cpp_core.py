@@ -22,8 +22,14 @@ AVX2 = ["-mavx2", "-mfma"] if _core.uses_avx2() else []
 @pytest.mark.skipif(not shutil.which("c++"), reason="no C++ compiler")
 @pytest.mark.parametrize(
     ("source", "flags"),
-    [("core", SANITIZED), ("core", SANITIZED + AVX2), ("fuzz", SANITIZED + AVX2), ("fuzz", ["-O2"])],
-    ids=["core", "core-avx2", "fuzz-sanitized", "fuzz"],
+    [
+        ("core", SANITIZED),
+        ("core", SANITIZED + AVX2),
+        ("fuzz", SANITIZED),
+        ("fuzz", SANITIZED + AVX2),
+        ("fuzz", ["-O2"]),
+    ],
+    ids=["core", "core-avx2", "fuzz-sanitized", "fuzz-sanitized-avx2", "fuzz"],
 )
 def test_cpp(source, flags, tmp_path):
     includes = [f"-I{ROOT / 'cpp/include'}", "-isystem", str(hamadapt.get_include())]
