@@ -18,12 +18,12 @@ LEARNED_LAWS = ("paper", "composite")
 def vehicle_config(vehicle: Vehicle) -> dict[str, Any]:
     """The fields of hamadapt::Vehicle."""
     return {
-        "multirotor": vehicle.kind == "multirotor",
-        "free_axes": vehicle._free,
+        "multirotor": vehicle.tilts,
+        "free_axes": vehicle.free_axes,
         "mass_matrix": vehicle.mass_matrix,
         "input_matrix": vehicle.input_matrix,
-        "potential_position": vehicle._potential_position,
-        "potential_rotation": vehicle._potential_rotation,
+        "potential_position": vehicle.potential_position,
+        "potential_rotation": vehicle.potential_rotation,
         "command_min": vehicle.command_min,
         "command_max": vehicle.command_max,
         "lag": vehicle.lag,

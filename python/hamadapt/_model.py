@@ -109,7 +109,7 @@ def _parse(data: bytes) -> Model:
         or expected.shape != (count, 6, len(network.prior_mean))
     ):
         raise HamadaptError("the model file is corrupted: its check sample has the wrong shape")
-    if not (np.abs(network(signals) - expected) <= 1e-4 * vehicle._wrench_scale[:, None]).all():
+    if not (np.abs(network(signals) - expected) <= 1e-4 * vehicle.authority[:, None]).all():
         raise HamadaptError("the network does not give the output that was recorded with it")
     return Model(vehicle, network, signals, expected, training)
 
@@ -132,7 +132,7 @@ def as_model(source: Model | PathLike) -> Model:
 def check_vehicle(model: Model, vehicle: Vehicle) -> None:
     """Refuse a model made for another vehicle. A payload or a new calibration is not another vehicle."""
     trained = model.vehicle
-    if trained.kind != vehicle.kind or (trained._free != vehicle._free).any():
+    if trained.kind != vehicle.kind or (trained.free_axes != vehicle.free_axes).any():
         cause = "they are different kinds of body"
     elif trained.actuators != vehicle.actuators:
         cause = f"it has {trained.actuators} actuators, not {vehicle.actuators}"
@@ -149,4 +149,4 @@ def check_vehicle(model: Model, vehicle: Vehicle) -> None:
 
 
 def _inertias(vehicle: Vehicle) -> Array:
-    return np.diag(vehicle.mass_matrix)[vehicle._free]
+    return np.diag(vehicle.mass_matrix)[vehicle.free_axes]

@@ -28,7 +28,7 @@ class Network:
         y = output_weight @ (s / sqrt(1 + s²)) + linear_weight @ x + output_bias
         W = output_scale[:, None] * y.reshape(6, features)
 
-    The gauge: over the training data, the columns of W / vehicle._wrench_scale[:, None] are
+    The gauge: over the training data, the columns of W / vehicle.authority[:, None] are
     orthonormal on average (over all headings, for a level vehicle), and turned so that the prior
     covariance of the weights is diagonal.
     All tensors but `input_index` are held as float32, as they fly.

@@ -62,7 +62,7 @@ class Stability:
         weight_error: ArrayLike = 0.0,
     ) -> float:
         """V, in J, of a state as `Controller.step` takes it. `weight_error` is a - a*, or its norm."""
-        free, (k_p, _, k_r, _, _, c2) = self.vehicle._free, _scalar_gains(self.vehicle, self.gains)
+        free, (k_p, _, k_r, _, _, c2) = self.vehicle.free_axes, _scalar_gains(self.vehicle, self.gains)
         rotation = _rotation(_vector("quaternion_xyzw", quaternion_xyzw, 4))
         heading = _rotation(np.array([0, 0, math.sin(reference.yaw / 2), math.cos(reference.yaw / 2)]))
         target = heading @ _rotation(reference.quaternion_xyzw)
@@ -116,7 +116,7 @@ def stability(
     gains = merge_gains(default_gains(vehicle, dt=0.01, law="paper"), gains)
     k_p, k_v, k_r, k_omega, c1, c2 = _scalar_gains(vehicle, gains)
 
-    free, ratio = vehicle._free, c1 / c2
+    free, ratio = vehicle.free_axes, c1 / c2
     turning = np.arange(6)[free] >= 3
     moves, turns = not turning.all(), turning.any()
     inverse_mass = np.linalg.inv(vehicle.mass_matrix[np.ix_(free, free)])
@@ -158,12 +158,12 @@ def stability(
 
 
 def _require_covered(vehicle: Vehicle) -> None:
-    if vehicle.kind == "multirotor":
+    if vehicle.tilts:
         raise HamadaptError(
             f"Theorem 1 does not cover {vehicle.name!r}: it needs a fully actuated body, "
             "and a multirotor cannot push sideways"
         )
-    slides, axes = vehicle._free[:3], np.flatnonzero(vehicle._free[3:])
+    slides, axes = vehicle.free_axes[:3], np.flatnonzero(vehicle.free_axes[3:])
     if len(axes) == 2 or any(slides[axis - 1] != slides[axis - 2] for axis in axes):
         raise HamadaptError(
             f"Theorem 1 does not cover {vehicle.name!r}: its free axes reach poses "
@@ -173,7 +173,7 @@ def _require_covered(vehicle: Vehicle) -> None:
 
 def _scalar_gains(vehicle: Vehicle, gains: Gains) -> list[float]:
     """k_p, k_v, k_R, k_ω, c₁ and c₂. Those of a part that is locked are 1, and have no effect."""
-    slides, axes = vehicle._free[:3], vehicle._free[3:]
+    slides, axes = vehicle.free_axes[:3], vehicle.free_axes[3:]
     parts = [slides.any(), axes.any()]
     groups = {
         "'position' on all free axes": np.array(gains.position)[slides],

@@ -297,4 +297,4 @@ def test_the_float_network_agrees_with_the_double_one(name):
         signals = np.concatenate([velocity, rate, rotation.as_matrix().ravel(), [carried, 0]])
         expected = model._network(signals[None])[0] @ model._network.prior_mean
         assert np.abs(expected).max() > 1e-3
-        assert (np.abs(pilot.disturbance - expected) < 1e-6 * vehicle._wrench_scale).all()
+        assert (np.abs(pilot.disturbance - expected) < 1e-6 * vehicle.authority).all()

@@ -28,7 +28,7 @@ def test_format_1_opens_whole():
     np.testing.assert_allclose(
         body.input_matrix.T, [[1, 0, 0, 0, 0, -0.5], [0, 1, 0, 0, 0, 0], [0, 0, 0, 0, 0, 1]]
     )
-    np.testing.assert_allclose(body._potential_position, [0, 0, 8])
+    np.testing.assert_allclose(body.potential_position, [0, 0, 8])
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in PRESETS.glob("*.toml")))

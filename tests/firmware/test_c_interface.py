@@ -58,7 +58,7 @@ def test_it_equals_python_with_uneven_periods_dropouts_and_paused_adaptation(con
     assert np.abs(command - expected[0]).max() < 1e-5
     assert (status == expected[1]).all()
     assert (status & Status.OUTLIER).any() and (status & Status.INVALID_STATE).any()
-    assert (np.abs(disturbance - expected[2]) < 1e-4 * VEHICLE._wrench_scale).all()
+    assert (np.abs(disturbance - expected[2]) < 1e-4 * VEHICLE.authority).all()
 
 
 def test_quaternion_order(controller):
@@ -127,7 +127,7 @@ def test_a_rigid_body_with_a_narrow_network_lag_and_delay_passes_its_self_test(t
         np.array([2, 0, 5, 14, 16]),
         *np.outer([-9, 9, 0.1, 2], np.ones(inputs)),
         *(rng.normal(size=shape) for shape in [(hidden, inputs), hidden, (30, hidden), (30, inputs), 30]),
-        0.01 * vehicle._wrench_scale,
+        0.01 * vehicle.authority,
         rng.normal(size=features),
         np.ones(features),
     )

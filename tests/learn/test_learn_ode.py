@@ -32,7 +32,7 @@ def random_network(seed=0, features=3):
         output_weight=random.normal(size=(6 * features, 20)),
         linear_weight=random.normal(size=(6 * features, 8)),
         output_bias=random.normal(size=6 * features),
-        output_scale=0.01 * QUADROTOR._wrench_scale,
+        output_scale=0.01 * QUADROTOR.authority,
         prior_mean=np.zeros(features),
         prior_variance=np.ones(features),
     )
@@ -40,8 +40,8 @@ def random_network(seed=0, features=3):
 
 def random_states(vehicle, count=20):
     random = np.random.default_rng(1)
-    attitude = Rotation.from_rotvec(random.normal(size=(count, 3)) * vehicle._free[3:])
-    twist = random.normal(size=(count, 6)) * vehicle._free
+    attitude = Rotation.from_rotvec(random.normal(size=(count, 3)) * vehicle.free_axes[3:])
+    twist = random.normal(size=(count, 6)) * vehicle.free_axes
     return random.normal(size=(count, 3)), attitude, twist
 
 
@@ -104,7 +104,7 @@ def test_dynamics_match_the_core(vehicle, own_body):
     random = np.random.default_rng(3)
     position, attitude, twist = random_states(vehicle)
     output = random.uniform(vehicle.command_min, vehicle.command_max, (len(twist), vehicle.actuators))
-    wrench = 0.1 * random.normal(size=twist.shape) * vehicle._wrench_scale
+    wrench = 0.1 * random.normal(size=twist.shape) * vehicle.authority
     rows = zip(position, attitude.as_quat(), twist, output, wrench, strict=True)
     expected = [_core.acceleration(vehicle_config(vehicle), *row) for row in rows]
 

@@ -80,7 +80,7 @@ def test_the_gauge_makes_the_columns_orthonormal(model, flights):
     )
     collective = np.concatenate([log.command.mean(1) for log in flights])
     columns = model._network(signals((heading * attitude).as_matrix(), velocity, 0, collective))
-    columns /= QUADROTOR._wrench_scale[:, None]
+    columns /= QUADROTOR.authority[:, None]
     gram = np.einsum("nri,nrj->ij", columns, columns) / len(columns)
     np.testing.assert_allclose(gram, np.eye(model.features), atol=0.2)
 

@@ -44,9 +44,7 @@ def test_the_residual_of_an_undisturbed_flight_is_zero_only_with_lag_and_delay(m
     log = quadrotor_logs(1, 2, noise=0, wear=0, delay_steps=2)[0]
 
     def worst(log, vehicle):
-        return np.abs(
-            residual(log, vehicle)[30:] / vehicle._wrench_scale
-        ).max()  # The first outputs are a guess.
+        return np.abs(residual(log, vehicle)[30:] / vehicle.authority).max()  # The first outputs are a guess.
 
     assert worst(log, QUADROTOR) < 3e-4
     assert worst(replace(log, delay=None), QUADROTOR.replace(delay=log.delay)) < 3e-4

@@ -121,7 +121,7 @@ def random_gains(rng, vehicle, **domain):
 
 def as_defined(vehicle, gains, state, reference, weight_error):
     """V, z, Ψ and |e_ω| for rows of states, from the paper's definitions."""
-    free = vehicle._free
+    free = vehicle.free_axes
     body = Rotation.from_quat(state[:, 3:7])
     target = Rotation.from_rotvec(np.outer(reference.yaw, [0, 0, 1])) * Rotation.from_quat(
         reference.quaternion_xyzw
@@ -158,7 +158,7 @@ def displaced(reference, error):
 
 def fly_from_the_edge(rng, vehicle, gains, result, flown_gains=None):
     """A flight that starts just inside the region of attraction, and its Lyapunov function."""
-    free, path = vehicle._free, random_path(rng, vehicle._free)
+    free, path = vehicle.free_axes, random_path(rng, vehicle.free_axes)
     error = rng.normal(0, 2, 12) * np.tile(free, 2)
     truth = rng.uniform(0, 1, 12)
     while result.lyapunov(*displaced(path(0.0), error), path(0.0), truth) >= result.level:

@@ -29,7 +29,7 @@ def chosen_vehicle(vehicle: str | None, model: str | None) -> Vehicle:
 
 
 def error_unit(vehicle: Vehicle) -> str:
-    return "mm" if vehicle._free[:3].any() else "mrad"
+    return "mm" if vehicle.free_axes[:3].any() else "mrad"
 
 
 def print_summaries(title: str, vehicle: Vehicle, summaries: Mapping[str, Mapping[str, Any]]) -> None:

@@ -84,7 +84,7 @@ def command(
         field: _numbers(option, text) for field, option, text in options if text is not None
     }
     severity = float(not given) if severity is None else severity
-    name = trajectory or ("figure-eight" if body.kind == "multirotor" else "wander")
+    name = trajectory or ("figure-eight" if body.tilts else "wander")
     period = usual_period(body, sim) if dt is None else dt
     laws = law or ["observer" if model is None else "composite"]
     flights: dict[str, list[Flight]] = {}

@@ -17,7 +17,7 @@ _STOCK_THRUST = 0.12  # N: the firmware's THRUST_MAX for the brushed Crazyflie 2
 def check(settings: Settings) -> list[str]:
     """Refuse what cannot run in that firmware. Returns warnings of what is unlike a real Crazyflie."""
     vehicle = settings.vehicle
-    if vehicle.kind != "multirotor" or np.sign(vehicle.input_matrix[2:]).tolist() != _SIGNS:
+    if not vehicle.tilts or np.sign(vehicle.input_matrix[2:]).tolist() != _SIGNS:
         raise HamadaptError(
             f"vehicle {vehicle.name!r} does not have the Crazyflie's motors in their order: M1 front right, "
             "M2 rear right, M3 rear left, M4 front left, with a negative torque_ratio for M1 and M3"

@@ -45,8 +45,8 @@ def record(settings: Settings) -> Recording:
         vehicle, settings.model, dt=settings.dt, law=settings.law, gains=settings.gains, delay=settings.delay
     )
     # A twentieth of what the actuators can do, and at most 5 cm and 0.05 rad over the whole recording.
-    duration, free = _SAMPLES * dt, vehicle._free
-    reach = vehicle._wrench_scale[free] / np.diag(vehicle.mass_matrix)[free]
+    duration, free = _SAMPLES * dt, vehicle.free_axes
+    reach = vehicle.authority[free] / np.diag(vehicle.mass_matrix)[free]
     drift = min(reach.min() / 20, 0.05 / duration**2) * np.array([1.0, -0.7, 0.4, -0.5, 0.8, 0.6]) * free
     move, turn = drift[:3], drift[3:]
     reference = Reference(
@@ -75,5 +75,5 @@ def record(settings: Settings) -> Recording:
         {name: getattr(reference, name) for name in FIELDS},
         samples,
         _TOLERANCE * (vehicle.command_max - vehicle.command_min),
-        _TOLERANCE * vehicle._wrench_scale,
+        _TOLERANCE * vehicle.authority,
     )

@@ -28,8 +28,8 @@ class Body:
 
     def potential(self, position: Tensor, rotation: Tensor) -> Tensor:
         """The potential energy V in J, (n,)."""
-        of_position = position @ position.new_tensor(self.vehicle._potential_position)
-        return of_position + (rotation * rotation.new_tensor(self.vehicle._potential_rotation)).sum((1, 2))
+        of_position = position @ position.new_tensor(self.vehicle.potential_position)
+        return of_position + (rotation * rotation.new_tensor(self.vehicle.potential_rotation)).sum((1, 2))
 
     def input_matrix(self, position: Tensor, rotation: Tensor) -> Tensor:
         """g, (n, 6, actuators): the body wrench of one unit of each actuator's output."""
@@ -55,13 +55,13 @@ class Dynamics:
         def tensor(array: object) -> Tensor:
             return torch.tensor(array, dtype=dtype, device=device)
 
-        self.free = tensor(vehicle._free)
+        self.free = tensor(vehicle.free_axes)
         self._mass = tensor(vehicle.mass_matrix)
         self._inverse_mass = torch.linalg.inv(self._restrict(self._mass)) * self.free
         self._input = tensor(vehicle.input_matrix)
         # q×ᵀ ∂V/∂q is linear in R: the force Rᵀ ∂V/∂p, and the torque Σ ∂V/∂r × r over its rows r.
-        force = tensor(vehicle._potential_position)[:, None, None] * torch.eye(3).to(self.free)
-        self._of_rotation = torch.cat([force, -hat(tensor(vehicle._potential_rotation))], -1).reshape(9, 6)
+        force = tensor(vehicle.potential_position)[:, None, None] * torch.eye(3).to(self.free)
+        self._of_rotation = torch.cat([force, -hat(tensor(vehicle.potential_rotation))], -1).reshape(9, 6)
         self._gyroscopic = Bilinear(_gyroscopic, 6, 6, self.free)
         self.pose_rate = Bilinear(_pose_rate, 9, 6, self.free)
 

@@ -58,7 +58,7 @@ def evaluate(
     result: dict[str, Any] = dict.fromkeys(_PARTS)
     each: list[dict[str, Any]] = [{"name": log.name, **result} for log in read]
     tunings: dict[str, Any] = {}
-    parts = {key: np.arange(6)[axes][vehicle._free[axes]] for key, axes in _PARTS.items()}
+    parts = {key: np.arange(6)[axes][vehicle.free_axes[axes]] for key, axes in _PARTS.items()}
     parts = {key: rows for key, rows in parts.items() if len(rows)}
     for number, (key, rows) in enumerate(parts.items()):
         if progress:
@@ -121,7 +121,7 @@ def _score(series: Sequence[Track], rows: Array, model: Model) -> tuple[dict[str
     """Each log's error on `rows` for each estimator, and the estimators' tunings."""
     vehicle, network = model.vehicle, model._network
     nominal = np.array([np.sqrt(np.square(track.target[:, rows]).sum(1).mean()) for track in series])
-    size = max(nominal.mean(), 1e-3 * vehicle._wrench_scale[rows].max())
+    size = max(nominal.mean(), 1e-3 * vehicle.authority[rows].max())
     kind = np.repeat(["constant", "actuator", "learned"], [6, vehicle.actuators, model.features])
     constant, actuator, learned = (kind == name for name in ("constant", "actuator", "learned"))
     mean, variance = np.zeros(len(kind)), constant * size**2 + actuator * _ACTUATOR_SPREAD**2

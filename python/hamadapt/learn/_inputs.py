@@ -15,7 +15,7 @@ from .._vehicle import Vehicle
 def choose_groups(inputs: str | Sequence[str] | None, vehicle: Vehicle) -> tuple[str, ...]:
     """The checked names of the groups of signals; a string separates them by commas."""
     if inputs is None:
-        multirotor = vehicle.kind == "multirotor"
+        multirotor = vehicle.tilts
         return ("velocity", "rotation", "collective") if multirotor else ("velocity", "rate", "rotation")
     names = [str(name).strip() for name in (inputs.split(",") if isinstance(inputs, str) else inputs)]
     for name in names or [""]:
@@ -64,6 +64,6 @@ def input_tensors(signals: Array, groups: Sequence[str], vehicle: Vehicle, turni
 
 def _can_vary(vehicle: Vehicle) -> Array:
     """Signals that the free axes can change; in a log the others hold only noise."""
-    rotates = vehicle._free[3:]
+    rotates = vehicle.free_axes[3:]
     rotation = np.outer(~rotates, ~rotates) if rotates.sum() == 1 else np.full((3, 3), rotates.any())
-    return np.r_[vehicle._free, rotation.ravel(), True, vehicle._free[:3].any()]
+    return np.r_[vehicle.free_axes, rotation.ravel(), True, vehicle.free_axes[:3].any()]

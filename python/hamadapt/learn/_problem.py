@@ -67,7 +67,7 @@ class Problem:
         self.random = np.random.default_rng(seed)
         self.dynamics = dynamics_of(vehicle, body, torch.float32, device)
         self.free = self.dynamics.free
-        self.authority = self.tensor(vehicle._wrench_scale)
+        self.authority = self.tensor(vehicle.authority)
         exact = dynamics_of(vehicle, body, torch.float64)
         nodes = min(NODES, max(flight.span(window) for flights in groups for flight in flights))
         self.conditions: list[Condition] = []

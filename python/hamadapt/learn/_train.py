@@ -176,7 +176,7 @@ class _Run:
     def _silence_torques(self) -> None:
         """Zero a multirotor's torque rows unless they clearly help: they feed its fastest loop."""
         problem = self.problem
-        if problem.builtin and problem.vehicle.kind == "multirotor":
+        if problem.builtin and problem.vehicle.tilts:
             scale = problem.features.output_scale[3:]
             learned, error = scale.clone(), problem.error(self.scored)[3:]
             scale.zero_()
@@ -198,8 +198,8 @@ class _Run:
         vehicle = self.problem.vehicle
         force, torque = mean_square.unflatten(0, (2, 3)).sum(1).sqrt().tolist()
         return {
-            "force_error": force / vehicle.mass if vehicle._free[:3].any() else None,
-            "torque_error": torque if vehicle._free[3:].any() else None,
+            "force_error": force / vehicle.mass if vehicle.free_axes[:3].any() else None,
+            "torque_error": torque if vehicle.free_axes[3:].any() else None,
         }
 
 
@@ -216,7 +216,7 @@ def _conditions(logs: Sequence[Log], labels: Sequence[Hashable] | None, notes: l
 
 def _is_level(vehicle: Vehicle) -> bool:
     """Whether the vehicle can move and turn in a horizontal plane, so that no heading is special."""
-    return bool(vehicle._free[[0, 1, 5]].all() and not vehicle._gravity[:2].any())
+    return bool(vehicle.free_axes[[0, 1, 5]].all() and not vehicle.gravity[:2].any())
 
 
 def _check_range(name: str, value: Any, kind: type, low: float, high: float) -> None:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._errors import HamadaptError
+from .._kinds import AXES
 from .._toml import write_toml
 from .._types import PathLike, Progress
-from .._vehicle import AXES, Vehicle, as_vehicle
+from .._vehicle import Vehicle, as_vehicle
 from . import _thrust
 from ._columns import load_columns
 from ._formats import LogSource, as_list
@@ -64,7 +65,7 @@ def calibrate(
         raise HamadaptError(
             f"{other[0].name} has {other[0].kind} commands, {flights[0].name} {kind}; use one kind"
         )
-    multirotor = body.kind == "multirotor"
+    multirotor = body.tilts
     # Each log gets its own gain here, so that a log with other propellers does not distort the lag.
     own = [
         _thrust.own_gain(signals, body, _thrust.plain_curve(kind, 1.0)) if multirotor else None
@@ -104,7 +105,7 @@ def _fit_times(logs: list[Log], vehicle: Vehicle, report: dict[str, Any], tell: 
     The fit is made at several time steps. Where the model holds they agree; their spread adds to the error.
     """
     # A rotor's own inertia, which the model lacks, dominates the fast part of a multirotor's yaw.
-    axes = [2, 3, 4] if vehicle.kind == "multirotor" else np.flatnonzero(vehicle._free).tolist()
+    axes = [2, 3, 4] if vehicle.tilts else np.flatnonzero(vehicle.free_axes).tolist()
     fits = []
     for done, step in enumerate(_STEPS_S):
         tell("fitting", done, len(_STEPS_S))
@@ -195,7 +196,7 @@ def _rigid_body_curve(vehicle: Vehicle, key: str, response: Response | None, rep
         report["undetermined"]["thrust_gain"] = "the motion does not fix it to 5%; use quick and varied moves"
         return
     gain = float(np.median(response.values[clear]))
-    stated = getattr(vehicle, f"_thrust_{key}")
+    stated = getattr(vehicle, f"thrust_{key}")
     curve = np.vectorize(_rounded)(gain * np.asarray(1.0 if stated is None else stated)).tolist()
     report |= {"thrust_gain": curve if key != "pwm" else _rounded(gain), "thrust_curve": {key: curve}}
     report["errors"]["thrust_gain"] = _rounded(

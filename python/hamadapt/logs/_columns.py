@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from .._kinds import MAX_ACTUATORS
 from .._toml import Table, read_toml
 from .._types import Array, PathLike
-from .._vehicle import MAX_ACTUATORS
 
 FORMAT = 1
 _DEGREE = math.pi / 180

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._vehicle import MAX_ACTUATORS
+from .._kinds import MAX_ACTUATORS
 from ._columns import FORMAT, UNITS
 from ._source import Source
 

@@ -91,7 +91,7 @@ def _amended(layout: dict[str, Any], fix: dict[str, Any]) -> ColumnMap:
 
 def _examine(source: Source, columns: ColumnMap, vehicle: Vehicle | None) -> tuple[Signals, Signals, Verdict]:
     whole = extract(source, choose_columns(source, columns))
-    multirotor = vehicle.kind == "multirotor" if vehicle else _looks_like_multirotor(whole)
+    multirotor = vehicle.tilts if vehicle else _looks_like_multirotor(whole)
     flying = in_flight(whole, multirotor)
     return whole, flying, check(flying, multirotor)
 

@@ -58,7 +58,7 @@ def flight(source: LogSource | Log, vehicle: Vehicle, columns: ColumnMap) -> Sig
     specs = choose_columns(opened, columns)
     if missing := lacking(opened, specs, [*needed_state(vehicle), "command"]):
         raise HamadaptError(f"{opened.name}: {missing}")
-    multirotor = vehicle.kind == "multirotor"
+    multirotor = vehicle.tilts
     signals = in_flight(extract(opened, specs), multirotor)
     if len(signals.time) < 2:
         reasons = ", ".join(f"{count} {reason}" for reason, count in signals.report["dropped"].items())
@@ -70,7 +70,7 @@ def flight(source: LogSource | Log, vehicle: Vehicle, columns: ColumnMap) -> Sig
 
 
 def needed_state(vehicle: Vehicle | None) -> list[str]:
-    moves = vehicle is None or bool(vehicle._free[:3].any())
+    moves = vehicle is None or bool(vehicle.free_axes[:3].any())
     return ["time", *["position"] * moves, "attitude"]
 
 
@@ -96,7 +96,7 @@ def in_flight(signals: Signals, multirotor: bool) -> Signals:
 def finish(signals: Signals, vehicle: Vehicle, gains: Mapping[str, float]) -> Log:
     """Convert the commands, with the vehicle's thrust curve or else a fitted gain, and check them."""
     key, curve = _thrust.CURVE_KEYS[signals.kind], _thrust.stated_curve(signals, vehicle)
-    found: dict[str, Any] = {"applied_gain": vehicle._thrust_gain or signals.applied_gain}
+    found: dict[str, Any] = {"applied_gain": vehicle.thrust_gain or signals.applied_gain}
     if curve is None:
         curve = _thrust.plain_curve(signals.kind, gains[key])
         found |= {"thrust_gain": gains[key], "thrust_curve": {key: curve}}

@@ -70,9 +70,9 @@ def _needed_impulse(time: Array, attitude: Array, motion: Array, vehicle: Vehicl
     """The running integral of the body wrench that actuators and disturbances supplied together."""
     to_body, velocity, rate = _series.inverse(attitude), motion[:, :3], motion[:, 3:]
     momentum = motion @ vehicle.mass_matrix
-    force = np.cross(momentum[:, :3], rate) - _series.rotate(to_body, vehicle._potential_position)
+    force = np.cross(momentum[:, :3], rate) - _series.rotate(to_body, vehicle.potential_position)
     torque = np.cross(momentum[:, 3:], rate) + np.cross(momentum[:, :3], velocity)
-    for axis, slope in zip(np.eye(3), vehicle._potential_rotation, strict=True):
+    for axis, slope in zip(np.eye(3), vehicle.potential_rotation, strict=True):
         if slope.any():
             torque += np.cross(_series.rotate(to_body, axis), slope)
     return momentum - _series.integral(time, np.hstack([force, torque]))
@@ -188,7 +188,7 @@ def fit_response(data: Record, vehicle: Vehicle, axes: Sequence[int]) -> Respons
         fits = [_fit_axis(part, 1.0) for part in columns(times)]
         # A very long lag with a very large gain mimics a short one. Weight fixes a multirotor's gain.
         excess = [max(math.log(abs(fit.weights[1]) / _MOST_GAIN + 1e-9), 0.0) for fit in fits]
-        return sum(fit.cost for fit in fits) + sum(excess) * (vehicle.kind == "multirotor")
+        return sum(fit.cost for fit in fits) + sum(excess) * (vehicle.tilts)
 
     grid = [(lag, delay) for lag in (0.002, 0.03, 0.08) for delay in (0.002, 0.01, 0.02, 0.04)]
     start = min(np.array([*grid, (0.2, 0.01)]), key=cost)
@@ -237,7 +237,7 @@ def wiring_fault(log: Log, vehicle: Vehicle, names: Sequence[str]) -> str:
 
     `names` are the commands' columns; there are none when the log holds torques.
     """
-    data = record([log], vehicle) if vehicle.kind == "multirotor" else None
+    data = record([log], vehicle) if vehicle.tilts else None
     if data is None or data.settled.sum() < 100:
         return ""
     # The vehicle's lag and delay may not be known yet, and a wrong one can look like a wrong sign.

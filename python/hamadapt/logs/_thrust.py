@@ -18,10 +18,10 @@ CURVE_KEYS = {"thrust": "gain", "wrench": "gain", "rpm": "per_rpm2", "pwm": "pwm
 def stated_curve(signals: Signals, vehicle: Vehicle) -> Any:
     """What turns this log's commands into thrust, or None when it has to be fitted."""
     key = CURVE_KEYS[signals.kind]
-    curve = getattr(vehicle, f"_thrust_{key}")
-    if key == "gain" and (signals.saved or vehicle.kind != "multirotor"):
+    curve = getattr(vehicle, f"thrust_{key}")
+    if key == "gain" and (signals.saved or not vehicle.tilts):
         return (curve or signals.applied_gain) / signals.applied_gain
-    if curve is None and vehicle.kind != "multirotor":
+    if curve is None and not vehicle.tilts:
         raise HamadaptError(
             f"{signals.name}: {signals.kind} commands need {key!r} in the vehicle's [thrust_curve]"
         )
@@ -44,7 +44,7 @@ def thrusts(signals: Signals, vehicle: Vehicle, curve: Any) -> Array:
     """One value for each actuator, not yet limited."""
     command = signals.command
     if signals.kind == "wrench":
-        axes = np.arange(6) >= 2 if vehicle.kind == "multirotor" else vehicle._free
+        axes = vehicle.driven_axes
         wrench = np.pad(command, ((0, 0), (6 - command.shape[1], 0)))
         return curve * wrench[:, axes] @ np.linalg.pinv(vehicle.input_matrix[axes]).T
     check_width(signals.name, command, vehicle)
@@ -79,7 +79,7 @@ def _balance(log: Signals, vehicle: Vehicle, curve: Any) -> Array:
     total = thrusts(log, vehicle, curve).sum(axis=1, keepdims=True)
     upward = total * (1 - 2 * (log.attitude[:, :2] ** 2).sum(axis=1, keepdims=True))
     impulse = _series.integral(log.time, upward)[:, 0]
-    needed = vehicle.mass * (log.velocity[:, 2] - vehicle._gravity[2] * log.time)
+    needed = vehicle.mass * (log.velocity[:, 2] - vehicle.gravity[2] * log.time)
     given = impulse[last] - impulse[first]
     return (needed[last] - needed[first])[given != 0] / given[given != 0]
 
@@ -116,7 +116,7 @@ def missing_gains(logs: Sequence[Signals], vehicle: Vehicle) -> dict[str, float]
 
 def check_balance(log: Signals, vehicle: Vehicle, curve: Any) -> list[str]:
     """Refuse thrusts that cannot have carried the vehicle, and warn of those that are far off."""
-    if vehicle.kind != "multirotor" or (gain := own_gain(log, vehicle, curve)) is None or 0.75 < gain < 1.33:
+    if not vehicle.tilts or (gain := own_gain(log, vehicle, curve)) is None or 0.75 < gain < 1.33:
         return []
     message = f"this flight needs {gain:.3g} times the thrust that its commands give"
     if not 1 / 3 < gain < 3:

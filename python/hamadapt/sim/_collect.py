@@ -21,7 +21,7 @@ from ._trajectories import wander
 def usual_period(vehicle: Vehicle, simulator: Simulator | str) -> float:
     if simulator == "rotorpy" or isinstance(simulator, RotorPy):
         return 1 / 200
-    return 1 / 240 if vehicle.kind == "multirotor" else 1 / 100
+    return 1 / 240 if vehicle.tilts else 1 / 100
 
 
 def condition_for(

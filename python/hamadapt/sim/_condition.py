@@ -98,23 +98,23 @@ class Gusts:
 def random_condition(vehicle: Vehicle | PathLike, *, seed: int = 0, severity: float = 1.0) -> Condition:
     """Disturbances typical of the vehicle's kind, for the built-in simulator. Training uses severity 1."""
     vehicle, rng = as_vehicle(vehicle), np.random.default_rng(seed)
-    inertia = np.diag(vehicle.mass_matrix) * vehicle._free
-    if vehicle.kind == "multirotor":  # wind, rotor drag and worn rotors
+    inertia = np.diag(vehicle.mass_matrix) * vehicle.free_axes
+    if vehicle.tilts:  # wind, rotor drag and worn rotors
         return Condition(
             wind=severity * rng.uniform(-3, 3, 3) * [1, 1, 0.3],
             linear_drag=inertia * [0.25, 0.25, 0.18, 0.3, 0.3, 0.2] * rng.uniform(0.8, 1.2),
             efficiency=1 - severity * rng.uniform(0, 0.12, vehicle.actuators),
         )
-    if vehicle._free[:3].all():  # a current, and quadratic drag
+    if vehicle.free_axes[:3].all():  # a current, and quadratic drag
         return Condition(
             wind=severity * rng.uniform(-0.2, 0.2, 3) * [1, 1, 0.3],
             linear_drag=inertia * [0.25, 0.25, 0.2, 0.3, 0.3, 0.3],
             quadratic_drag=inertia * [1.0, 0.9, 1.3, 4, 4, 4] * severity * rng.uniform(0.5, 1.0),
         )
-    if vehicle._free[:3].any():  # a slope, and viscous and dry friction
-        weight = vehicle.mass * np.linalg.norm(vehicle._gravity)
+    if vehicle.free_axes[:3].any():  # a slope, and viscous and dry friction
+        weight = vehicle.mass * np.linalg.norm(vehicle.gravity)
         return Condition(
-            force_world=weight * severity * rng.uniform(-0.04, 0.04, 3) * vehicle._free[:3],
+            force_world=weight * severity * rng.uniform(-0.04, 0.04, 3) * vehicle.free_axes[:3],
             linear_drag=inertia * severity * rng.uniform(0.2, 0.8),
             friction=inertia * severity * rng.uniform(0.05, 0.25),
         )

@@ -54,7 +54,7 @@ class Flight:
     @property
     def position_error(self) -> Array:
         """The distance to the reference along the free axes, in m."""
-        offset = (self.position - self._reference[:, FIELDS["position"]]) * self.vehicle._free[:3]
+        offset = (self.position - self._reference[:, FIELDS["position"]]) * self.vehicle.free_axes[:3]
         distance = np.sqrt(np.einsum("ij,ij->i", offset, offset))
         distance[self._flown :] = np.maximum(distance[self._flown :], distance[self._flown - 1])
         return distance
@@ -62,7 +62,7 @@ class Flight:
     @property
     def attitude_error(self) -> Array:
         """The angle to the reference attitude, in rad; for a multirotor, the error in yaw."""
-        if self.vehicle.kind == "multirotor":
+        if self.vehicle.tilts:
             return np.abs(yaw_error(self.state[:, 3:7], self._reference[:, FIELDS["yaw"]]))
         target = reference_quaternion(self._reference)
         chord = np.minimum(*(np.linalg.norm(self.state[:, 3:7] + sign * target, axis=1) for sign in (1, -1)))
@@ -71,7 +71,7 @@ class Flight:
     @property
     def error(self) -> Array:
         """The position error or, for a body that only turns, the attitude error."""
-        return self.position_error if self.vehicle._free[:3].any() else self.attitude_error
+        return self.position_error if self.vehicle.free_axes[:3].any() else self.attitude_error
 
     def rms_error(self, after: float = 0.0) -> float:
         """The root mean square of `error`, from `after` seconds on."""
@@ -96,7 +96,7 @@ class Flight:
         rows = np.flatnonzero(good)
         position, quaternion, velocity, rate = np.split(self._measured[rows], [3, 7, 10], axis=1)
         segment = np.cumsum(np.diff(rows, prepend=rows[:1]) > 1)
-        report = {"applied_gain": self.vehicle._thrust_gain or 1.0}
+        report = {"applied_gain": self.vehicle.thrust_gain or 1.0}
         return Log(
             self.time[rows],
             position,

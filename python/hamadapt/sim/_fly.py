@@ -130,12 +130,12 @@ def fly(
 
 def _on_reference(vehicle: Vehicle, row: Array) -> Array:
     row = row.copy()
-    if vehicle.kind == "multirotor":
+    if vehicle.tilts:
         row[FIELDS["quaternion_xyzw"]], row[FIELDS["rate_body"]] = (0, 0, 0, 1), 0
     quaternion = reference_quaternion(row[None])[0]
     rate = row[FIELDS["rate_body"]] + rotation_matrix(quaternion)[2] * row[FIELDS["yaw_rate"]]
-    velocity = row[FIELDS["velocity"]] * vehicle._free[:3]
-    return np.concatenate([row[FIELDS["position"]], quaternion, velocity, rate * vehicle._free[3:]])
+    velocity = row[FIELDS["velocity"]] * vehicle.free_axes[:3]
+    return np.concatenate([row[FIELDS["position"]], quaternion, velocity, rate * vehicle.free_axes[3:]])
 
 
 def _checked_start(start: ArrayLike) -> Array:

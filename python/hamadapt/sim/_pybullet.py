@@ -140,9 +140,9 @@ class PyBulletController:
         delay: float | None = None,
     ) -> None:
         vehicle = as_vehicle(vehicle)
-        if vehicle._thrust_per_rpm2 is None:
+        if vehicle.thrust_per_rpm2 is None:
             raise HamadaptError(f"vehicle {vehicle.name!r} needs [thrust_curve] per_rpm2 to command RPM")
-        self._per_rpm2 = vehicle._thrust_per_rpm2
+        self._per_rpm2 = vehicle.thrust_per_rpm2
         self._options: dict[str, Any] = {"model": model, "law": law, "gains": gains, "delay": delay}
         self.controller = Controller(vehicle, dt=dt, **self._options)
         self.reference = Reference()

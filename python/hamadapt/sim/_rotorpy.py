@@ -126,11 +126,11 @@ class RotorPyController:
         delay: float | None = None,
     ) -> None:
         vehicle = as_vehicle(vehicle)
-        if vehicle._thrust_per_rpm2 is None:
+        if vehicle.thrust_per_rpm2 is None:
             raise HamadaptError(
                 f"vehicle {vehicle.name!r} needs [thrust_curve] per_rpm2 to command motor speeds"
             )
-        self._k_eta = vehicle._thrust_per_rpm2 * _RPM_PER_RADIAN**2
+        self._k_eta = vehicle.thrust_per_rpm2 * _RPM_PER_RADIAN**2
         self.controller = Controller(vehicle, model, dt=dt, law=law, gains=gains, delay=delay)
         self._reference = Reference()
         self._time: float | None = None

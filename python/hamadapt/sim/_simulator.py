@@ -39,7 +39,7 @@ def rotation_matrix(quaternion_xyzw: Array) -> Array:
 @lru_cache(maxsize=16)
 def hover_output(vehicle: Vehicle) -> Array:
     """The actuator outputs that carry the level vehicle."""
-    load = np.concatenate([vehicle._potential_position, np.zeros(3)]) * vehicle._free
+    load = np.concatenate([vehicle.potential_position, np.zeros(3)]) * vehicle.free_axes
     output = np.clip(np.linalg.pinv(vehicle.input_matrix) @ load, vehicle.command_min, vehicle.command_max)
     output.setflags(write=False)
     return output
@@ -48,7 +48,7 @@ def hover_output(vehicle: Vehicle) -> Array:
 def require_layout(vehicle: Vehicle, input_matrix: Array, simulator: str, advice: str) -> None:
     """Refuse a vehicle whose rotors are not the simulated ones, in their order."""
     signs = np.sign(np.round(input_matrix, 9))
-    if vehicle.kind != "multirotor" or not np.array_equal(np.sign(vehicle.input_matrix), signs):
+    if not vehicle.tilts or not np.array_equal(np.sign(vehicle.input_matrix), signs):
         raise HamadaptError(
             f"vehicle {vehicle.name!r} does not have {simulator}'s rotor layout and order; {advice}"
         )
@@ -59,10 +59,10 @@ def built_in_plant(vehicle: Vehicle, condition: Condition) -> dict[str, Any]:
 
     def body(mass_factor: float) -> dict[str, Any]:
         root = np.sqrt(np.repeat([mass_factor, condition.inertia_factor], 3))
-        extra_weight = (1 - mass_factor) * vehicle.mass * vehicle._gravity
+        extra_weight = (1 - mass_factor) * vehicle.mass * vehicle.gravity
         return vehicle_config(vehicle) | {
             "mass_matrix": vehicle.mass_matrix * np.outer(root, root),
-            "potential_position": vehicle._potential_position + extra_weight,
+            "potential_position": vehicle.potential_position + extra_weight,
             "lag": vehicle.lag * condition.lag_factor,
         }
 

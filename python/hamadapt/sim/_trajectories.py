@@ -138,17 +138,17 @@ def wander(vehicle: Vehicle | PathLike, *, seed: int = 0, effort: float = 1.0) -
     `effort` scales the accelerations.
     """
     vehicle, rng = as_vehicle(vehicle), np.random.default_rng(seed)
-    reach = vehicle._wrench_scale / np.diag(vehicle.mass_matrix).clip(1e-12) * vehicle._free
-    if vehicle.kind == "multirotor":
-        gravity = -vehicle._gravity[2]
+    reach = vehicle.authority / np.diag(vehicle.mass_matrix).clip(1e-12) * vehicle.free_axes
+    if vehicle.tilts:
+        gravity = -vehicle.gravity[2]
         acceleration = min(0.35 * gravity, 0.4 * (2 * reach[2] - gravity)) * np.array([1, 1, 0.5])
         size, turn = np.array([1.0, 1.0, 0.35]), np.array([0, 0, 1.5])
         center = np.array([0, 0, 1.5])
     else:
         authority = np.abs(vehicle.input_matrix[:3]) @ (vehicle.command_max - vehicle.command_min) / 2
-        acceleration = np.minimum(0.05 * reach[:3] * authority / vehicle._wrench_scale[:3], 1.0)
-        size, turn = np.ones(3), np.array([0.3, 0.3, 1.5]) * vehicle._free[3:]
-        center = np.multiply(START, vehicle._free[:3])
+        acceleration = np.minimum(0.05 * reach[:3] * authority / vehicle.authority[:3], 1.0)
+        size, turn = np.ones(3), np.array([0.3, 0.3, 1.5]) * vehicle.free_axes[3:]
+        center = np.multiply(START, vehicle.free_axes[:3])
     paths: list[dict[str, ArrayLike]] = []
     for share, extent in ((0.55, 1.0), (0.45, 0.25)):
         amplitude = extent * size * rng.uniform(0.7, 1.3, 3) * (acceleration > 0)
@@ -156,11 +156,11 @@ def wander(vehicle: Vehicle | PathLike, *, seed: int = 0, effort: float = 1.0) -
         paths.append({"amplitude": amplitude, "frequency": frequency, "phase": rng.uniform(0, 2 * np.pi, 3)})
     pace = (
         np.sqrt(effort) * min(0.5, np.sqrt(0.05 * reach[5]))
-        if vehicle._free[:3].any()
+        if vehicle.free_axes[:3].any()
         else np.sqrt(effort) * 1.5
     )
     turns: dict[str, ArrayLike] = {
-        "center": [0, 0, rng.uniform(-np.pi, np.pi) * vehicle._free[5]],
+        "center": [0, 0, rng.uniform(-np.pi, np.pi) * vehicle.free_axes[5]],
         "amplitude": turn,
         "frequency": pace * rng.uniform(0.6, 1.2, 3),
         "phase": rng.uniform(0, 2 * np.pi, 3),
@@ -179,6 +179,6 @@ def named(name: str, vehicle: Vehicle, seed: int) -> Trajectory:
     }
     if name not in paths:
         raise HamadaptError(f"unknown trajectory {name!r}; {suggest(name, paths)}")
-    if name != "wander" and not vehicle._free[: 2 if name in ("hover", "figure-eight") else 3].all():
+    if name != "wander" and not vehicle.free_axes[: 2 if name in ("hover", "figure-eight") else 3].all():
         raise HamadaptError(f"vehicle {vehicle.name!r} cannot move along {name!r}; use 'wander'")
     return paths[name]()

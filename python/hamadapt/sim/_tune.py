@@ -86,7 +86,7 @@ def _trials(vehicle: Vehicle, sensing: Sensing, rng: np.random.Generator) -> lis
             condition = replace(
                 condition, wind=Gusts(mean, 0.5 * rng.permutation(mean), rng.uniform(0.7, 2.5, 3))
             )
-        if index == 1 and vehicle.kind == "multirotor":
+        if index == 1 and vehicle.tilts:
             condition = replace(condition, mass_factor=1.05, payload_time=4.0)
         trials.append(
             _Trial(
@@ -101,11 +101,7 @@ def _trials(vehicle: Vehicle, sensing: Sensing, rng: np.random.Generator) -> lis
 
 def _mismatched(vehicle: Vehicle, trials: list[_Trial], delay_margin: float) -> list[_Trial]:
     """Gentle flights of plants that the gains must also keep calm."""
-    heaviest = (
-        1.25
-        if vehicle.kind != "multirotor"
-        else vehicle.command_max.sum() / vehicle._potential_position[2] / 1.5
-    )
+    heaviest = 1.25 if not vehicle.tilts else vehicle.command_max.sum() / vehicle.potential_position[2] / 1.5
     return [
         replace(
             trial,
@@ -113,7 +109,7 @@ def _mismatched(vehicle: Vehicle, trials: list[_Trial], delay_margin: float) -> 
             condition=replace(
                 trial.condition,
                 lag_factor=lag,
-                mass_factor=min(mass, max(1.0, heaviest)) if vehicle.kind == "multirotor" else 1.0,
+                mass_factor=min(mass, max(1.0, heaviest)) if vehicle.tilts else 1.0,
                 payload_time=0.0,
                 inertia_factor=inertia,
             ),
@@ -126,14 +122,14 @@ def _mismatched(vehicle: Vehicle, trials: list[_Trial], delay_margin: float) -> 
 def _knobs(settings: Settings) -> list[tuple[str, tuple[int, ...]]]:
     """The gains that matter for this vehicle and law, each with the axes that move together."""
     vehicle, law = settings.vehicle, settings.law
-    sideways, upward, turning = (0, 1), (2,), (0, 1) if vehicle.kind == "multirotor" else (0, 1, 2)
+    sideways, upward, turning = (0, 1), (2,), (0, 1) if vehicle.tilts else (0, 1, 2)
     knobs: list[tuple[str, tuple[int, ...]]] = []
     for names, axes, offset in (
         (("position", "velocity"), sideways, 0),
         (("position", "velocity"), upward, 0),
         (("attitude", "rate"), turning, 3),
     ):
-        if vehicle._free[offset + np.array(axes)].any():
+        if vehicle.free_axes[offset + np.array(axes)].any():
             knobs += [(name, axes) for name in names]
     scalars = ["response_time"] * (vehicle.lag > 0)
     if law in ("observer", "composite"):
