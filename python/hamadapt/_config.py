@@ -7,7 +7,7 @@ from typing import Any
 from . import _core
 from ._errors import HamadaptError, suggest
 from ._gains import Gains, GainsLike, merge_gains
-from ._model import Model, as_model, check_vehicle
+from ._model import Model, for_vehicle
 from ._types import PathLike
 from ._vehicle import Vehicle, as_vehicle
 
@@ -78,8 +78,7 @@ def resolve(
     """Load what is named, fill in the defaults, and check that the parts belong together."""
     vehicle = as_vehicle(vehicle)
     if model is not None:
-        model = as_model(model)
-        check_vehicle(model, vehicle)
+        model = for_vehicle(model, vehicle)
     if law is None:
         law = "observer" if model is None else "composite"
     defaults = default_gains(vehicle, dt=dt, law=law, delay=delay)

@@ -12,14 +12,15 @@ from ._types import PathLike
 PRESETS = Path(__file__).parent / "presets"
 
 
-def resolve(source: PathLike, suffix: str, what: str) -> Path:
+def resolve(source: PathLike, suffix: str, what: str, built_in: tuple[str, ...] = ()) -> Path:
     """The shipped file that a bare name stands for, or else the path itself."""
     shipped = {path.stem: path for path in PRESETS.glob(f"*{suffix}")}
     if isinstance(source, str) and source in shipped:
         return shipped[source]
     path = Path(source)
     if not path.exists() and not path.suffix and len(path.parts) == 1:
-        raise HamadaptError(f"no {what} file or preset named {path.name!r}; {suggest(path.name, shipped)}")
+        hint = suggest(path.name, [*shipped, *built_in])
+        raise HamadaptError(f"no {what} file or preset named {path.name!r}; {hint}")
     return path
 
 

@@ -1,36 +1,49 @@
 """The model file: one safetensors file with the network, its prior and its vehicle."""
 
 import json
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
 from ._errors import HamadaptError
 from ._files import read_bytes, resolve, write_bytes
-from ._network import SIGNALS, Network
+from ._network import SIGNAL_GROUPS, SIGNALS, Network
+from ._physics import NAME as PHYSICS
+from ._physics import physics_columns, physics_network
 from ._types import Array, PathLike
-from ._vehicle import Vehicle
+from ._vehicle import Vehicle, as_vehicle
 
-FORMAT = 1
+FORMAT = 2  # adds the names of extra signals
+_CHECKS = 8  # inputs whose outputs are kept in the file
 _SIZE_LIMIT = 4 * 2**20
 _METADATA_KEY = "hamadapt"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """Learned disturbance features. Get one from `load_model` or `hamadapt.learn.train`.
+    """Disturbance features, learned or from physics. Get one from `load_model` or `hamadapt.learn.train`.
 
     Attributes:
         vehicle: The vehicle that it was trained for.
         training: A record of the training, for people to read; its keys may change.
+        signals: The names of the extra signals that it reads, in the order that a step takes them.
     """
 
     vehicle: Vehicle
     _network: Network
-    _check_input: Array  # (n, 17) signals
+    _check_input: Array  # (n, 17 + extra) signals
     _check_output: Array  # (n, 6, features): W there, as the trainer computed it
     training: dict[str, Any] = field(default_factory=dict)
+    signals: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        names, count = self.signals, self._network.extra_signals
+        if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+            raise HamadaptError("the model's signals must be a list of names")
+        if len(names) != count or len(set(names)) != count:
+            raise HamadaptError(f"the network reads {count} extra signals, but the model names {list(names)}")
+        object.__setattr__(self, "signals", tuple(names))
 
     @property
     def features(self) -> int:
@@ -45,14 +58,33 @@ class Model:
             "check_input": np.ascontiguousarray(self._check_input, dtype=np.float64),
             "check_output": np.ascontiguousarray(self._check_output, dtype=np.float64),
         }
-        header = {"format": FORMAT, "vehicle": self.vehicle.to_dict(), "training": self.training}
+        header = {"format": 1, "vehicle": self.vehicle.to_dict(), "training": self.training}
+        if self.signals:
+            header |= {"format": FORMAT, "signals": list(self.signals)}
         header["sha256"] = _digest(header, tensors)
         data = safetensors.numpy.save(tensors, {_METADATA_KEY: json.dumps(header)})
         _parse(data)  # Never replace a file by one that would not load.
         write_bytes(path, data)
 
     def __repr__(self) -> str:
-        return f"<Model for {self.vehicle.name!r}: {self.features} features>"
+        reads = f", signals {', '.join(self.signals)}" if self.signals else ""
+        return f"<Model for {self.vehicle.name!r}: {self.features} features{reads}>"
+
+
+def model_of(
+    vehicle: Vehicle, network: Network, training: dict[str, Any], signals: tuple[str, ...] = ()
+) -> Model:
+    """A model whose check sample is drawn around the middle of the network's inputs."""
+    sample = np.zeros((_CHECKS, SIGNALS + network.extra_signals))
+    spread = np.sin(np.arange(_CHECKS * len(network.input_index))).reshape(_CHECKS, -1)
+    sample[:, network.input_index] = network.input_offset + spread / network.input_scale
+    return Model(vehicle, network, sample, network.columns(sample), training, signals)
+
+
+def physics_model(vehicle: Vehicle) -> Model:
+    """The hand-written columns for this vehicle."""
+    record = {"method": PHYSICS, "columns": [column.name for column in physics_columns(vehicle)]}
+    return model_of(vehicle, physics_network(vehicle), record)
 
 
 def _digest(header: dict[str, Any], tensors: dict[str, Array]) -> str:
@@ -105,18 +137,25 @@ def _parse(data: bytes) -> Model:
     count = len(signals) if signals.ndim else 0
     if (
         not count
-        or signals.shape != (count, SIGNALS)
+        or signals.shape != (count, SIGNALS + network.extra_signals)
         or expected.shape != (count, 6, len(network.prior_mean))
     ):
         raise HamadaptError("the model file is corrupted: its check sample has the wrong shape")
     if not (np.abs(network(signals) - expected) <= 1e-4 * vehicle.authority[:, None]).all():
         raise HamadaptError("the network does not give the output that was recorded with it")
-    return Model(vehicle, network, signals, expected, training)
+    return Model(vehicle, network, signals, expected, training, header.get("signals", ()))
 
 
-def load_model(source: PathLike) -> Model:
-    """Load a shipped model by its name, or a model file by its path, and verify it."""
-    path = resolve(source, ".safetensors", "model")
+def load_model(source: PathLike, vehicle: Vehicle | PathLike | None = None) -> Model:
+    """Load a shipped model by its name, or a model file by its path, and verify it.
+
+    The name "physics" gives hand-written columns for `vehicle`. Other models carry their own vehicle.
+    """
+    if source == PHYSICS:
+        if vehicle is None:
+            raise HamadaptError('the model "physics" is built for a vehicle; name the vehicle too')
+        return physics_model(as_vehicle(vehicle))
+    path = resolve(source, ".safetensors", "model", (PHYSICS,))
     data = read_bytes(path, "model", _SIZE_LIMIT)
     try:
         return _parse(data)
@@ -124,9 +163,36 @@ def load_model(source: PathLike) -> Model:
         raise HamadaptError(f"{path}: {error}") from None
 
 
-def as_model(source: Model | PathLike) -> Model:
+def as_model(source: Model | PathLike, vehicle: Vehicle | PathLike | None = None) -> Model:
     """A model as it is, or loaded from its name or path."""
-    return source if isinstance(source, Model) else load_model(source)
+    return source if isinstance(source, Model) else load_model(source, vehicle)
+
+
+def for_vehicle(source: Model | PathLike, vehicle: Vehicle) -> Model:
+    """The model as `vehicle` flies it, with or without its rotors, or a refusal."""
+    model = as_model(source, vehicle)
+    trained = model.vehicle
+    if trained.tilts and vehicle.tilts and trained.owns_actuators != vehicle.owns_actuators:
+        check_vehicle(replace(model, vehicle=trained.above_autopilot()), vehicle.above_autopilot())
+        return _forces_for(model, vehicle)
+    check_vehicle(model, vehicle)
+    return model
+
+
+def _forces_for(model: Model, vehicle: Vehicle) -> Model:
+    """The model's force rows, reading the collective as the mean of that vehicle's actuators."""
+    network = model._network
+    ratio = model.vehicle.input_matrix[2].sum() / vehicle.input_matrix[2].sum()
+    unit = np.where(np.isin(network.input_index, SIGNAL_GROUPS["collective"]), ratio, 1.0)
+    network = replace(
+        network,
+        input_low=network.input_low * unit,
+        input_high=network.input_high * unit,
+        input_offset=network.input_offset * unit,
+        input_scale=network.input_scale / unit,
+        output_scale=network.output_scale * (np.arange(6) < 3),
+    )
+    return model_of(vehicle, network, model.training, model.signals)
 
 
 def check_vehicle(model: Model, vehicle: Vehicle) -> None:
@@ -149,4 +215,4 @@ def check_vehicle(model: Model, vehicle: Vehicle) -> None:
 
 
 def _inertias(vehicle: Vehicle) -> Array:
-    return np.diag(vehicle.mass_matrix)[vehicle.free_axes]
+    return np.diag(vehicle.mass_matrix)[vehicle.estimated_axes]

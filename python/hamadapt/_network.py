@@ -9,7 +9,8 @@ from ._types import Array
 
 MAX_HIDDEN = 32
 MAX_FEATURES = 14
-SIGNALS = 17
+SIGNALS = 17  # of the vehicle's own state
+MAX_EXTRA_SIGNALS = 8  # the user's, which follow those
 SIGNAL_GROUPS = {
     "velocity": (0, 1, 2),  # body frame, m/s
     "rate": (3, 4, 5),  # body frame, rad/s
@@ -19,18 +20,21 @@ SIGNAL_GROUPS = {
 }
 
 
+def activation(value: Array) -> Array:
+    return value / np.sqrt(1 + value**2)
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
-    """W(z), 6 × features, and the prior over its weights. For the 17 signals z:
+    """W(z), 6 × features, and the prior over its weights. For z, the 17 signals and any extra ones:
 
         x = (clip(z[input_index], input_low, input_high) - input_offset) * input_scale
         s = hidden_weight @ x + hidden_bias
         y = output_weight @ (s / sqrt(1 + s²)) + linear_weight @ x + output_bias
         W = output_scale[:, None] * y.reshape(6, features)
 
-    The gauge: over the training data, the columns of W / vehicle.authority[:, None] are
-    orthonormal on average (over all headings, for a level vehicle), and turned so that the prior
-    covariance of the weights is diagonal.
+    In usual motion each column of W / vehicle.authority[:, None] has about unit size, so that an
+    adaptation gain means the same for every model.
     All tensors but `input_index` are held as float32, as they fly.
     """
 
@@ -51,7 +55,7 @@ class Network:
     def __post_init__(self) -> None:
         inputs, hidden, features = (np.size(a) for a in (self.input_index, self.hidden_bias, self.prior_mean))
         for name, count, most in (
-            ("inputs", inputs, SIGNALS),
+            ("inputs", inputs, SIGNALS + MAX_EXTRA_SIGNALS),
             ("hidden units", hidden, MAX_HIDDEN),
             ("features", features, MAX_FEATURES),
         ):
@@ -76,10 +80,23 @@ class Network:
             array = np.array(value, dtype=np.int32 if name == "input_index" else np.float32, order="C")
             array.setflags(write=False)
             object.__setattr__(self, name, array)
-        if not ((self.input_index >= 0) & (self.input_index < SIGNALS)).all():
-            raise HamadaptError(f"tensor 'input_index' must hold numbers from 0 to {SIGNALS - 1}")
+        last = SIGNALS + MAX_EXTRA_SIGNALS - 1
+        if not ((self.input_index >= 0) & (self.input_index <= last)).all():
+            raise HamadaptError(f"tensor 'input_index' must hold numbers from 0 to {last}")
         if (self.input_low > self.input_high).any() or (self.prior_variance <= 0).any():
             raise HamadaptError("the input range is empty, or a prior variance is not positive")
+
+    @property
+    def extra_signals(self) -> int:
+        return max(int(self.input_index.max()) + 1 - SIGNALS, 0)
+
+    def columns(self, signals: Array) -> Array:
+        """W for `signals` (..., 17 + extra), (..., 6, features), by NumPy in double."""
+        x = np.clip(np.asarray(signals, dtype=float)[..., self.input_index], self.input_low, self.input_high)
+        x = (x - self.input_offset) * self.input_scale
+        hidden = activation(x @ self.hidden_weight.T + self.hidden_bias)
+        y = hidden @ self.output_weight.T + x @ self.linear_weight.T + self.output_bias
+        return self.output_scale[:, None] * y.reshape(*y.shape[:-1], 6, -1)
 
     def tensors(self) -> dict[str, Array]:
         return {field.name: getattr(self, field.name) for field in fields(self)}

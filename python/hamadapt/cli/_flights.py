@@ -16,7 +16,7 @@ ModelsVehicleOption = Annotated[
         "--vehicle", help="A preset's name or a vehicle file; by default the model's, or crazyflie."
     ),
 ]
-ModelOption = Annotated[str | None, typer.Option(help="A shipped model's name or a model file.")]
+ModelOption = Annotated[str | None, typer.Option(help="A model file, a shipped model's name, or physics.")]
 SimOption = Annotated[str, typer.Option(help="builtin, pybullet or rotorpy.")]
 SensingOption = Annotated[str, typer.Option(help="exact, clean or field (more noise, and 10 ms of delay).")]
 PeriodOption = Annotated[
@@ -25,7 +25,8 @@ PeriodOption = Annotated[
 
 
 def chosen_vehicle(vehicle: str | None, model: str | None) -> Vehicle:
-    return load_model(model).vehicle if model and not vehicle else load_vehicle(vehicle or "crazyflie")
+    body = load_vehicle(vehicle or "crazyflie")
+    return load_model(model, body).vehicle if model and not vehicle else body
 
 
 def error_unit(vehicle: Vehicle) -> str:

@@ -55,7 +55,7 @@ def export(
     """
     if target not in _TARGETS:
         raise HamadaptError(f"unknown target {target!r}; {suggest(str(target), _TARGETS)}")
-    model = None if model is None else as_model(model)
+    model = None if model is None else as_model(model, vehicle)
     if vehicle is None:
         if model is None:
             raise HamadaptError("give a model to export, or a vehicle alone for an observer")

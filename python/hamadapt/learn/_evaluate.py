@@ -8,8 +8,9 @@ import numpy as np
 import torch
 
 from .._errors import HamadaptError
-from .._model import Model, as_model
+from .._model import Model, as_model, for_vehicle
 from .._types import Array, PathLike, Progress
+from .._vehicle import Vehicle, as_vehicle
 from ..logs import Log
 from ._body import Body, Dynamics, dynamics_of
 from ._flight import Flight, line_up
@@ -34,6 +35,7 @@ def evaluate(
     columns: PathLike | None = None,
     body: Body | None = None,
     progress: Progress | None = None,
+    vehicle: Vehicle | PathLike | None = None,
 ) -> dict[str, Any]:
     """The error in predicting the disturbance 0.3 s ahead, as an RMS averaged over the logs.
 
@@ -50,7 +52,7 @@ def evaluate(
         the model's). Both estimators get the same search for their best `tuning` on these logs.
         `logs` has the same errors for each log, and `notes` what is worth knowing about them.
     """
-    model = as_model(model)
+    model = as_model(model) if vehicle is None else for_vehicle(model, as_vehicle(vehicle))
     vehicle = model.vehicle
     read = load(logs, vehicle, columns)
     dynamics = dynamics_of(vehicle, body, torch.float64)
