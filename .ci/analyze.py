@@ -5,6 +5,7 @@ import platform
 import subprocess
 import sys
 import sysconfig
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -23,6 +24,18 @@ def tidy(source: Path, *flags: str) -> list[str]:
     return ["clang-tidy", "--quiet", str(source), "--", standard, "-Wall", "-Wextra", *includes, *flags]
 
 
+def joined(name: str, sources: Iterable[Path]) -> Path:
+    """One file that includes them all, so that their libraries are parsed once."""
+    unit = LINT / f"{name}.cpp"
+    unit.write_text("".join(f'#include "{path.resolve()}"  // NOLINT\n' for path in sorted(sources)))
+    return unit
+
+
+def has_doctest() -> bool:
+    probe = ["c++", "-E", "-xc++", "-", "-o", os.devnull]
+    return subprocess.run(probe, input=b"#include <doctest/doctest.h>", check=False).returncode == 0
+
+
 def run(command: list[str]) -> bool:
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     print(
@@ -37,15 +50,13 @@ def main() -> None:
     # The C interface and the example of a custom body include generated headers.
     export("crazyflie", out=LINT)
     export(vehicle="examples/custom_body/vehicle.toml", out=LINT / "custom_body")
-    bindings = LINT / "bindings.cpp"  # One file, so that pybind11 is parsed once.
-    bindings.write_text(
-        "".join(
-            f'#include "{path.resolve()}"  // NOLINT\n' for path in sorted(Path("cpp/bindings").glob("*.cpp"))
-        )
-    )
+    fuzz = Path("cpp/tests/fuzz.cpp")
+    stages = set(Path("cpp/tests").glob("*.cpp")) - {fuzz, Path("cpp/tests/main.cpp")}
     sources = ["cpp/host/engine.cpp", "tests/firmware/hover_probe.cpp", "tests/firmware/pilot/pilot.c"]
-    others = [*map(Path, sources), *Path("cpp/tests").glob("*.cpp"), *Path("examples").rglob("*.cpp")]
-    commands = [["mypy"], tidy(bindings), *map(tidy, others)]
+    others = [*map(Path, sources), fuzz, *Path("examples").rglob("*.cpp")]
+    commands = [["mypy"], tidy(joined("bindings", Path("cpp/bindings").glob("*.cpp"))), *map(tidy, others)]
+    if has_doctest():
+        commands.append(tidy(joined("stages", stages)))
     if platform.machine() == "x86_64":
         commands.append(tidy(Path("cpp/host/engine_avx2.cpp"), "-mavx2", "-mfma"))
     with ThreadPoolExecutor(os.cpu_count()) as pool:

@@ -1,7 +1,7 @@
 // Configuration from Python's dictionaries, and the parts of the core that Python calls alone.
 #include "bindings/common.hpp"
 #include "hamadapt/body.hpp"
-#include "hamadapt/features.hpp"
+#include "hamadapt/estimate/network.hpp"
 #include "hamadapt/gains.hpp"
 
 namespace hamadapt_host {

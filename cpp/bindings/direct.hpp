@@ -4,6 +4,10 @@
 
 #include "bindings/common.hpp"
 
+// This file and arrays.hpp use pybind11::detail, which may change with any minor version. Read both
+// against the new one, and run the tests, before widening this and the range in pyproject.toml.
+static_assert(PYBIND11_VERSION_MAJOR == 3 && PYBIND11_VERSION_MINOR == 1, "hamadapt needs pybind11 3.1");
+
 namespace hamadapt_host {
 
 /// The C++ object of an instance of T's class, or of a subclass.

@@ -107,17 +107,17 @@ class EngineImpl final : public host::Engine {
   }
 
   void disturbance(std::size_t index, double* disturbance) const noexcept override {
-    store(memories_[index].adaptation.disturbance, disturbance);
+    store(memories_[index].estimator.wrench, disturbance);
   }
 
   void weights(std::size_t index, double* weights) const noexcept override {
-    unpad(memories_[index].adaptation.estimate.weights, weights);
+    unpad(memories_[index].estimator.estimate.weights, weights);
   }
 
   void covariance(std::size_t index, double* covariance) const noexcept override {
     for (int k = 0; k < 6 + A + features_; ++k) {
       if (k < 6 + actuators_ || k >= 6 + A) {
-        covariance = unpad(memories_[index].adaptation.estimate.covariance[k], covariance);
+        covariance = unpad(memories_[index].estimator.estimate.covariance[k], covariance);
       }
     }
   }

@@ -4,12 +4,12 @@
 //     fuzz [steps for each scalar type]
 #define EIGEN_RUNTIME_NO_MALLOC
 #include <cstdint>
+#include <cstdio>
 #include <cstdlib>
 #include <cstring>
 #include <limits>
 #include <new>
 
-#include "check.hpp"
 #include "vehicles.hpp"
 
 namespace {
@@ -119,9 +119,9 @@ void run_episode(const hamadapt::Config<S, 4>& config, const hamadapt::Network<f
 }
 
 template <typename S>
-void fuzz(const char* name, long long steps) {
+bool fuzz(const char* name, long long steps) {
   constexpr int kEpisode = 500;
-  std::mt19937_64 seeded(1);  // NOLINT(bugprone-random-generator-seed): the test is to repeat
+  std::mt19937_64 seeded = repeatable();
   const auto network = random_network(seeded);
   Random random{sizeof(S)};
   Tally tally;
@@ -135,10 +135,9 @@ void fuzz(const char* name, long long steps) {
   const long long allocated = allocations - before;
   std::printf("%s: %lld steps, %lld bad commands, %lld bad estimates, %lld resets, %lld allocations\n", name,
               steps, tally.bad_commands, tally.bad_estimates, tally.numerical, allocated);
-  CHECK(tally.bad_commands == 0);
-  CHECK(tally.bad_estimates == 0);
-  CHECK(allocated == 0);
-  CHECK((tally.seen & ~hamadapt::kNumerical) == hamadapt::kNumerical - 1);  // Every guard was reached.
+  const hamadapt::Status missed = (hamadapt::kNumerical - 1) & ~tally.seen;
+  std::printf("statuses never reached: %#x\n", missed);
+  return tally.bad_commands == 0 && tally.bad_estimates == 0 && allocated == 0 && missed == 0;
 }
 
 }  // namespace
@@ -168,9 +167,9 @@ int main(int count, char** arguments) {
   const long long before = allocations;
   void* volatile block = ::operator new(8);
   ::operator delete(block);
-  CHECK(allocations > before);  // The counter works.
+  const bool counts = allocations > before;
   Eigen::internal::set_is_malloc_allowed(false);
-  fuzz<float>("float", steps);
-  fuzz<double>("double", steps);
-  return check::finish();
+  const bool in_float = fuzz<float>("float", steps);
+  const bool in_double = fuzz<double>("double", steps);
+  return counts && in_float && in_double ? EXIT_SUCCESS : EXIT_FAILURE;
 }

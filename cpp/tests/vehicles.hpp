@@ -53,6 +53,10 @@ hamadapt::Config<S, 4> config_of(const hamadapt::Vehicle<S, 4>& vehicle, hamadap
   return {vehicle, hamadapt::default_gains(vehicle, law, period, delay), law, period, delay};
 }
 
+inline std::mt19937_64 repeatable() {
+  return std::mt19937_64(1);  // NOLINT(bugprone-random-generator-seed): the tests are to repeat
+}
+
 inline hamadapt::Network<float, 6> random_network(std::mt19937_64& random) {
   std::normal_distribution<float> normal;
   hamadapt::Network<float, 6> network{};

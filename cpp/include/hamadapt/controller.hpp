@@ -54,20 +54,22 @@ class Controller {
   /// g u: the body force and torque of command() on healthy actuators.
   [[nodiscard]] Vector6<S> wrench() const noexcept { return to_eigen(pipeline_.wrench(memory_)); }
   /// W a: the estimated body force and torque.
-  [[nodiscard]] Vector6<S> disturbance() const noexcept { return to_eigen(memory_.adaptation.disturbance); }
+  [[nodiscard]] Vector6<S> disturbance() const noexcept { return to_eigen(memory_.estimator.wrench); }
   /// Views too.
   [[nodiscard]] Eigen::Map<const Weights> weights() const noexcept {
-    return Eigen::Map<const Weights>(memory_.adaptation.estimate.weights);
+    return Eigen::Map<const Weights>(memory_.estimator.estimate.weights);
   }
   [[nodiscard]] auto covariance() const noexcept {
     using Stride = Eigen::OuterStride<detail::Estimate<S, Actuators, Features>::kPadded>;
-    return Eigen::Map<const Covariance, 0, Stride>(&memory_.adaptation.estimate.covariance[0][0]);
+    return Eigen::Map<const Covariance, 0, Stride>(&memory_.estimator.estimate.covariance[0][0]);
   }
 
  private:
-  detail::Memory<S, Actuators, Features, History> memory_{};
-  detail::Workspace<S, Actuators, Features> workspace_{};
-  detail::Pipeline<S, Actuators, Features, History, Body> pipeline_;
+  using Pipeline = detail::Pipeline<S, Actuators, Features, History, Body>;
+
+  typename Pipeline::Memory memory_{};
+  typename Pipeline::Workspace workspace_{};
+  Pipeline pipeline_;
 };
 
 }  // namespace hamadapt

@@ -1,0 +1,193 @@
+// The estimate stage: from an impulse that was observed and one that was applied, to the disturbance.
+#pragma once
+
+#include "hamadapt/estimate/residual.hpp"
+
+namespace hamadapt::detail {
+
+/// The errors of tracking, without their gains.
+template <typename S>
+struct TrackingError {
+  V3<S> position;  // world
+  V3<S> velocity;  // world
+  V3<S> attitude;
+  V3<S> rate;
+};
+
+/// The actuators' efficiencies minus 1.
+template <typename S, int A, int L>
+HAMADAPT_INLINE const S* faults(const Estimate<S, A, L>& estimate) {
+  return estimate.weights + 6;
+}
+
+template <typename S, int A, int L>
+class Estimator {
+ public:
+  struct Filters {
+    FilteredRows<S, A, L> force;
+    FilteredRows<S, A, L> torque;
+    M3<S> rotation;
+    V3<S> force_trend;  // how fast adaptation moves the world force
+  };
+
+  struct Memory {
+    Estimate<S, A, L> estimate;
+    Filters filters;
+    V6<S> wrench;  // W a, the actuators' faults included
+    bool torque_turn;
+  };
+
+  struct Workspace {
+    NetworkPass<float, L> columns;
+    union {  // in turn
+      NetworkUnits<float> units;
+      KalmanWorkspace<S, A, L> kalman;
+    };
+  };
+
+  /// `used` is 1 on the axes whose disturbance is estimated.
+  void configure(const Config<S, A>& config, const Network<float, L>* network, const V6<S>& used) {
+    const Gains<S>& gains = config.gains;
+    kalman_.configure(config, network);
+    columns_.configure(network, config.vehicle.actuators);
+    leads_ = config.law == Law::kComposite;
+    bandwidth_ = gains.filter_bandwidth;
+    tracking_share_ = gains.tracking_share;
+    rate_feedforward_ = gains.rate_feedforward;
+    c_pose_ = {v3(gains.position) * gains.c_position, v3(gains.attitude) * gains.c_attitude};
+    c_velocity_ = gains.c_velocity;
+    c_rate_ = gains.c_rate;
+    used_ = used;
+    S scale[6];
+    wrench_scale(config.vehicle, scale);
+    force_authority_ = scale[0];
+    per_authority_ = V6<S>{reciprocal(v3(scale)), reciprocal(v3(scale + 3))} * used;
+    both_blocks_ = squared(used.linear) > 0 && squared(used.angular) > 0;
+  }
+
+  /// Starts again from `weights` or, if that is null, from the prior.
+  void restart(Memory& memory, const S* weights) const {
+    kalman_.reset(memory.estimate, weights);
+    pause(memory);
+  }
+
+  /// For a time in which the commands say nothing of the motion.
+  static void pause(Memory& memory) { std::memset(&memory.filters, 0, sizeof memory.filters); }
+
+  /// First in a step: W at the measured motion.
+  HAMADAPT_STAGE Status evaluate(Workspace& work, const Motion<S>& motion, const PerActuator<S, A>& output,
+                                 const Outlook<S>& outlook) const {
+    return columns_.evaluate(motion, output, outlook, work.units, work.columns);
+  }
+
+  /// The composite and observer laws, from the `impulse` that the body received over `span` seconds. The
+  /// filtered rows change slowly, so force and torque take turns, which halves the work.
+  HAMADAPT_STAGE Status learn(Memory& memory, Workspace& work, const M3<S>& rotation, const V6<S> (&input)[A],
+                              const V6<S>& impulse, const Applied<S, A>& applied, S span,
+                              const V6<S>& feedback) const {
+    Filters& filters = memory.filters;
+    const int count = columns_.count();
+    const V6<S> residual = impulse - applied.impulse;
+    const Blend<S> blend = Blend<S>::over(span, bandwidth_);
+    filters.force.add(blend, residual.linear, applied.actuators, work.columns, count, 0);
+    filters.torque.add(blend, residual.angular, applied.actuators, work.columns, count, 3);
+    const M3<S>& before = filters.rotation;
+    filters.rotation = {before.x * blend.keep + rotation.x * blend.take,
+                        before.y * blend.keep + rotation.y * blend.take,
+                        before.z * blend.keep + rotation.z * blend.take};
+    if (filters.force.unity < kSettled) {
+      return kOk;
+    }
+    memory.torque_turn = both_blocks_ ? !memory.torque_turn : squared(used_.angular) > 0;
+    const S share = tracking_share_ / (1 + squared(feedback * per_authority_) * (1 / square(kSmallFeedback)));
+    if (memory.torque_turn) {
+      const S one = filters.torque.unity;
+      filters.torque.measure({{one, 0, 0}, {0, one, 0}, {0, 0, one}}, input, feedback.angular * share,
+                             used_.angular, count, 3, work.kalman.measurement);
+    } else {
+      filters.force.measure(transposed(filters.rotation), input, feedback.linear * share, used_.linear, count,
+                            0, work.kalman.measurement);
+    }
+    const S time = both_blocks_ ? 2 * span : span;
+    if (!kalman_.update(memory.estimate, work.kalman, time, span)) {
+      return kNumerical;
+    }
+    if (memory.torque_turn || !both_blocks_) {
+      kalman_.diffuse(memory.estimate, time);
+    }
+    V3<S> moved{};
+    for (int k = 0; k < count; ++k) {
+      moved = moved + column<S, L>(work.columns.output, k).linear * work.kalman.change[kLearned + k];
+    }
+    moved = v3(work.kalman.change) + rotation * moved;
+    filters.force_trend = filters.force_trend * blend.keep + moved * blend.per_second;
+    limit_norm(filters.force_trend, force_authority_);
+    return kalman_.apply(memory.estimate, work.kalman.change) ? kWeightsLimited : kOk;
+  }
+
+  /// da/dt = W' (c_p e_p + c_v e_v, c_R e_R + c_omega e_omega), where e_p and e_R hold their gains.
+  HAMADAPT_STAGE Status learn_as_in_paper(Memory& memory, Workspace& work, const M3<S>& rotation,
+                                          const TrackingError<S>& error, S dt) const {
+    const V3<S> force = c_pose_.linear * error.position + error.velocity * c_velocity_;
+    const V3<S> torque = c_pose_.angular * error.attitude + error.rate * c_rate_;
+    const V6<S> pull = V6<S>{into(rotation, force), torque} * used_;
+    for (S& each : work.kalman.change) {
+      each = 0;
+    }
+    for (int k = 0; k < columns_.count(); ++k) {
+      const V6<S> product = column<S, L>(work.columns.output, k) * pull;
+      work.kalman.change[kLearned + k] = sum(product.linear + product.angular) * dt;
+    }
+    return kalman_.apply(memory.estimate, work.kalman.change) ? kWeightsLimited : kOk;
+  }
+
+  /// Fills `disturbance`, and returns it as a body wrench. memory.wrench gets the actuators' faults too.
+  HAMADAPT_STAGE V6<S> estimate(Memory& memory, const Workspace& work, const Motion<S>& motion,
+                                const V6<S> (&input)[A], PerActuator<S, A> output,
+                                Disturbance<S>& disturbance) const {
+    const S* const weights = memory.estimate.weights;
+    const M3<S>& r = motion.place.rotation;
+    V6<S> learned{};
+    V6<S> change{};
+    for (int k = 0; k < columns_.count(); ++k) {
+      learned = learned + column<S, L>(work.columns.output, k) * weights[kLearned + k];
+      change = change + column<S, L>(work.columns.output_rate, k) * weights[kLearned + k];
+    }
+    change.linear = change.linear + cross(motion.twist.angular, learned.linear);
+    if (!leads_) {
+      change = {};
+    }
+    disturbance = {v3(weights) + r * learned.linear,
+                   r * change.linear + memory.filters.force_trend * rate_feedforward_,
+                   v3(weights + 3) + learned.angular, change.angular};
+    const V6<S> external{into(r, v3(weights)) + learned.linear, disturbance.torque};
+    for (int j = 0; j < A; ++j) {
+      output[j] *= weights[6 + j];
+    }
+    memory.wrench = (external + combine(input, output.values, A)) * used_;
+    return external;
+  }
+
+ private:
+  static constexpr int kLearned = Estimate<S, A, L>::kLearned;
+  // Of the filter's step response. Until then it holds little but the first samples' noise.
+  static constexpr S kSettled = S(0.5);
+  // Of the authority. A tracking error whose feedback is larger says little about the disturbance.
+  static constexpr S kSmallFeedback = S(0.05);
+
+  Kalman<S, A, L> kalman_;
+  LearnedColumns<S, A, L> columns_;
+  V6<S> used_;
+  V6<S> per_authority_;
+  V6<S> c_pose_;
+  S c_velocity_;
+  S c_rate_;
+  S force_authority_;
+  S bandwidth_;
+  S tracking_share_;
+  S rate_feedforward_;
+  bool leads_;  // whether the learned columns' rate is fed forward
+  bool both_blocks_;
+};
+
+}  // namespace hamadapt::detail

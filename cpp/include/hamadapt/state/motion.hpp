@@ -1,0 +1,32 @@
+// The values that describe a vehicle's motion and what acts on it.
+#pragma once
+
+#include "hamadapt/body.hpp"
+
+namespace hamadapt::detail {
+
+template <typename S>
+struct Motion {
+  Place<S> place;
+  Quaternion<S> attitude;  // of place.rotation
+  V3<S> velocity_world;
+  V6<S> twist;  // zero on the axes that are not free
+};
+
+/// The estimated disturbance, other than the actuators' own faults.
+template <typename S>
+struct Disturbance {
+  V3<S> force_world;
+  V3<S> force_rate_world;
+  V3<S> torque;
+  V3<S> torque_rate;
+};
+
+/// What drove the vehicle over a span of time, by our model of its actuators or of its autopilot.
+template <typename S, int A>
+struct Applied {
+  V6<S> impulse;                // the integral of g f
+  PerActuator<S, A> actuators;  // the integral of f
+};
+
+}  // namespace hamadapt::detail

@@ -1,0 +1,27 @@
+// The allocation stage.
+#include "common.hpp"
+
+TEST_CASE("a saturated quadrotor keeps roll and pitch") {
+  const auto vehicle = quadrotor<double>();
+  const auto body = body_of(vehicle);
+  const auto& matrices = body.at({});
+  detail::Allocator<double, 4> allocator{};
+  allocator.configure(config_of(vehicle, hamadapt::Law::kNone), detail::Priority::kTilt);
+  const double healthy[4] = {};
+  detail::PerActuator<double, 4> command{};
+  const auto allocate = [&](const detail::V6<double>& wrench) {
+    return allocator.allocate(matrices, healthy, wrench, command);
+  };
+  CHECK(allocate(matrices.wrench({{0.10, 0.12, 0.14, 0.18}})) == hamadapt::kSaturated);
+  CHECK(near(V4(command.values), V4(0.07, 0.09, 0.11, 0.15), 1e-12));
+  CHECK(allocate(matrices.wrench({{0.10, 0.12, 0.14, 0.01}})) == hamadapt::kOk);
+  CHECK(near(V4(command.values), V4(0.10, 0.12, 0.14, 0.01), 1e-12));
+  // Roll and pitch are met in full, however much thrust and yaw are asked for.
+  for (const double thrust : {0.0, 0.3, 5.0}) {
+    CHECK(allocate({{0, 0, thrust}, {0.003, -0.002, 1.0}}) == hamadapt::kSaturated);
+    const detail::V3<double> torque = matrices.wrench(command).angular;
+    CHECK((std::abs(torque.x() - 0.003) < 1e-12 && std::abs(torque.y() + 0.002) < 1e-12 && torque.z() > 0));
+  }
+  allocate({{0, 0, 0.3}, {0.3, -0.1, 0}});  // Beyond reach, they keep their ratio.
+  CHECK(std::abs(matrices.wrench(command).angular.x() / matrices.wrench(command).angular.y() + 3) < 1e-9);
+}
