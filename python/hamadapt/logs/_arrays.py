@@ -13,7 +13,8 @@ from .._errors import HamadaptError
 from .._types import Array
 from ._source import Source, check_size
 
-_AXES = {"position": "xyz", "velocity_world": "xyz", "rate_body": "xyz"}
+_AXES = dict.fromkeys(("position", "velocity_world", "rate_body", "specific_force", "rate_command"), "xyz")
+_AXES |= {"attitude_command": "xyzw"}
 _QUATERNIONS = {"quaternion_xyzw": "xyzw", "quaternion_wxyz": "wxyz"}
 
 

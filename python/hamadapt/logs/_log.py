@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from .._files import atomic_path
 from .._types import Array, PathLike
 from ._arrays import split_columns
 
-FORMAT = 1
+FORMAT = 2  # adds signals, the specific force, and commands to an autopilot
+SIGNAL_PREFIX = "signal_"
 _WIDTHS = {"position": 3, "quaternion_xyzw": 4, "velocity_world": 3, "rate_body": 3, "command": None}
+_OPTIONAL_WIDTHS = {"specific_force": 3, "rate_command": 3, "attitude_command": 4}
 
 
 @dataclass(eq=False)
@@ -26,11 +29,16 @@ class Log:
         velocity_world: (n, 3) m/s.
         rate_body: (n, 3) rad/s.
         command: (n, actuators), issued at `time[i]` and held until the next sample, before the
-            actuators' lag.
+            actuators' lag. Above an autopilot it is (n, 1): the thrust asked for, in N.
         segment: (n,) integers. Samples with one number follow each other with no gap between them.
         delay: The age in s of each state at its time stamp; None stands for the vehicle's.
         name: Where it came from.
         report: What reading found and dropped, for people to read.
+        signals: Any other logged numbers by name, each (n,); NaN where one is unknown.
+        specific_force: (n, 3) m/s² in the body frame: the accelerometer, +9.81 on z at rest. Or None.
+        rate_command: (n, 3) rad/s, the body rates asked of an autopilot, held like `command`. It is NaN
+            in rows that were commanded otherwise, and None if all were.
+        attitude_command: (n, 4) x, y, z, w, the attitude asked of an autopilot; NaN or None likewise.
     """
 
     time: Array
@@ -43,13 +51,17 @@ class Log:
     delay: float | None = None
     name: str = "log"
     report: dict[str, Any] = field(default_factory=dict)
+    signals: dict[str, Array] = field(default_factory=dict)
+    specific_force: Array | None = None
+    rate_command: Array | None = None
+    attitude_command: Array | None = None
 
     def __post_init__(self) -> None:
         self.time = np.asarray(self.time, dtype=float)
         if self.time.ndim != 1:
             raise HamadaptError(f"{self.name}: 'time' must have shape (n,), not {self.time.shape}")
         count = len(self.time)
-        for key, width in _WIDTHS.items():
+        for key, width in _widths(self).items():
             array = np.asarray(getattr(self, key), dtype=float)
             if array.ndim != 2 or array.shape != (count, width or array.shape[1]):
                 shape = f"({count}, {width or 'actuators'})"
@@ -58,6 +70,14 @@ class Log:
         self.segment = np.asarray(self.segment) if len(self.segment) else np.zeros(count, dtype=int)
         if len(self.segment) != count:
             raise HamadaptError(f"{self.name}: 'segment' must have one entry for each time")
+        self.signals = {key: np.asarray(values, dtype=float) for key, values in self.signals.items()}
+        for key, values in self.signals.items():
+            if not isinstance(key, str) or not key:
+                raise HamadaptError(f"{self.name}: a signal's name must be some text, not {key!r}")
+            if values.shape != (count,):
+                raise HamadaptError(
+                    f"{self.name}: signal {key!r} must have shape ({count},), not {values.shape}"
+                )
 
     def save(self, path: PathLike) -> None:
         """Write the log atomically, as .csv or .npz. Either reads back without a column map."""
@@ -73,12 +93,20 @@ class Log:
                     np.savez(file, **arrays)
 
 
+def _widths(log: Log) -> dict[str, int | None]:
+    """The 2-D arrays that a log has."""
+    return _WIDTHS | {key: width for key, width in _OPTIONAL_WIDTHS.items() if getattr(log, key) is not None}
+
+
 def saved_arrays(log: Log) -> dict[str, Any]:
-    """What a saved log holds, by name."""
-    arrays: dict[str, Any] = {key: getattr(log, key) for key in ("time", *_WIDTHS, "segment")}
+    """What a saved log holds, by name, in the oldest format that holds it."""
+    widths = _widths(log)
+    arrays: dict[str, Any] = {key: getattr(log, key) for key in ("time", *widths, "segment")}
+    arrays |= {SIGNAL_PREFIX + quote(name, safe=""): values for name, values in log.signals.items()}
     if log.delay is not None:
         arrays["delay"] = log.delay
-    return arrays | {"applied_gain": log.report.get("applied_gain", 1.0), "hamadapt_format": FORMAT}
+    version = FORMAT if log.signals or len(widths) > len(_WIDTHS) else 1
+    return arrays | {"applied_gain": log.report.get("applied_gain", 1.0), "hamadapt_format": version}
 
 
 def _write_csv(path: Path, arrays: dict[str, Any]) -> None:
