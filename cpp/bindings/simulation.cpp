@@ -4,7 +4,8 @@
 
 #include "bindings/common.hpp"
 #include "hamadapt/trajectories.hpp"
-#include "sim/flight.hpp"
+#include "sim/loop.hpp"
+#include "sim/pid.hpp"
 #include "sim/plant.hpp"
 
 namespace hamadapt_host {
@@ -43,31 +44,92 @@ Doubles sample_waypoints(const Doubles& arrivals, const Doubles& points, bool sm
       times);
 }
 
+double number(const py::dict& source, const char* key) {
+  return source[key].cast<double>();
+}
+
+GroundSettings to_ground(const py::dict& source) {
+  GroundSettings ground{};
+  ground.feet = static_cast<int>(py::len(source["feet"]));
+  if (ground.feet > kMaxFeet) {
+    throw ConfigError("a vehicle has at most " + std::to_string(kMaxFeet) + " feet");
+  }
+  read(source, "feet", &ground.foot[0][0], py::ssize_t{3} * ground.feet);
+  read(source, "normal", ground.normal, 3);
+  ground.height = number(source, "height");
+  ground.friction = number(source, "friction");
+  ground.foot_mass = number(source, "foot_mass");
+  return ground;
+}
+
+RopeSettings to_rope(const py::dict& source) {
+  RopeSettings rope{};
+  read(source, "direction", rope.direction, 3);
+  read(source, "hook", rope.hook, 3);
+  read(source, "gravity", rope.gravity, 3);
+  rope.mass = number(source, "mass");
+  rope.length = number(source, "length");
+  rope.reduced_mass = number(source, "reduced_mass");
+  return rope;
+}
+
 PlantSettings to_plant(const py::dict& source) {
   PlantSettings plant{};
   plant.vehicle = to_vehicle(source["vehicle"]);
   plant.loaded = to_vehicle(source["loaded"]);
   read(source, "output", plant.output, plant.vehicle.actuators);
-  read(source, "force_world", plant.force_world, 3);
-  read(source, "torque_body", plant.torque_body, 3);
   read(source, "linear_drag", plant.linear_drag, 6);
   read(source, "quadratic_drag", plant.quadratic_drag, 6);
   read(source, "friction", plant.friction, 6);
-  read(source, "efficiency", plant.efficiency, plant.vehicle.actuators);
-  read(source, "fault_time", &plant.fault_time, 1);
-  read(source, "payload_time", &plant.payload_time, 1);
-  read(source, "ground_height", &plant.ground_height, 1);
+  plant.payload_time = number(source, "payload_time");
+  plant.ground = to_ground(source["ground"]);
+  plant.rope = to_rope(source["rope"]);
+  plant.battery = {number(source, "voltage_sag"), number(source, "voltage_drain"),
+                   number(source, "hover_output")};
+  plant.inner_loop = {number(source, "rate_frequency"), number(source, "rate_damping"),
+                      number(source, "attitude_gain")};
   return plant;
 }
 
-/// The data of `arrays[key]`, which is used in place.
-template <typename T = double>
-T* rows_of(const py::dict& arrays, const char* key, py::ssize_t size) {
-  using Array = py::array_t<T, py::array::c_style>;
-  if (!Array::check_(arrays[key].ptr()) || arrays[key].cast<Array>().size() != size) {
-    throw ConfigError(std::string("the flight's array ") + key + " has the wrong type or size");
+hamadapt::sim::SensorSettings to_sensors(const py::dict& source) {
+  hamadapt::sim::SensorSettings sensors{number(source, "delay"),
+                                        number(source, "fix_rate"),
+                                        number(source, "flow_coupling"),
+                                        number(source, "flow_lag"),
+                                        number(source, "heading"),
+                                        number(source, "imu_cutoff"),
+                                        {}};
+  read(source, "gravity", sensors.gravity, 3);
+  return sensors;
+}
+
+hamadapt::sim::PidSettings to_pid(const py::dict& source, py::ssize_t commands) {
+  hamadapt::sim::PidSettings pid{};
+  pid.rotors = static_cast<int>(py::len(source["mixer"]));
+  pid.commands = static_cast<int>(commands);
+  if (pid.rotors > 0 ? pid.rotors != commands : commands != 4 && commands != 5) {
+    throw ConfigError("the PID's mixer does not fit its commands");
   }
-  return arrays[key].cast<Array>().mutable_data();
+  for (const auto& [key, gains] : {std::pair{"position", &pid.position},
+                                   {"velocity", &pid.velocity},
+                                   {"velocity_integral", &pid.velocity_integral},
+                                   {"velocity_derivative", &pid.velocity_derivative},
+                                   {"attitude", &pid.attitude},
+                                   {"rate", &pid.rate},
+                                   {"rate_integral", &pid.rate_integral},
+                                   {"rate_derivative", &pid.rate_derivative},
+                                   {"inertia", &pid.inertia}}) {
+    read(source, key, *gains, 3);
+  }
+  pid.velocity_filter = number(source, "velocity_filter");
+  pid.rate_filter = number(source, "rate_filter");
+  pid.max_tilt = number(source, "max_tilt");
+  pid.mass = number(source, "mass");
+  pid.gravity = number(source, "gravity");
+  read(source, "mixer", &pid.mixer[0][0], py::ssize_t{4} * pid.rotors);
+  read(source, "command_min", pid.command_min, std::max(pid.rotors, 1));
+  read(source, "command_max", pid.command_max, std::max(pid.rotors, 1));
+  return pid;
 }
 
 void copy_result(const py::object& result, const char* what, double* target, py::ssize_t size) {
@@ -78,64 +140,169 @@ void copy_result(const py::object& result, const char* what, double* target, py:
   std::copy_n(values.data(), size, target);
 }
 
-/// `pilot` is a Controllers, or a function of the step's number that returns a command. `world` is the
-/// description of a built-in plant, or a function of the step's number that returns the next state and
-/// whether it crashed. With neither in Python, the flight runs without the GIL.
-py::ssize_t run_flight(const py::dict& arrays, const py::object& pilot, const py::object& world,
-                       py::ssize_t steps, py::ssize_t actuators, double delay, double lost_distance) {
-  if (steps < 1 || actuators < 1 || actuators > kMaxActuators) {
+/// The dictionary of a flight's arrays, which are used in place.
+class Rows {
+ public:
+  explicit Rows(const py::dict& arrays)
+      : arrays_(arrays), steps_(static_cast<py::ssize_t>(py::len(arrays["state"]))) {}
+
+  [[nodiscard]] py::ssize_t steps() const { return steps_; }
+  [[nodiscard]] py::ssize_t width(const char* key) const { return arrays_[key].cast<py::array>().shape(1); }
+
+  /// Null if the array is None.
+  template <typename T = double>
+  [[nodiscard]] T* optional(const char* key, py::ssize_t width) const {
+    return arrays_[key].is_none() ? nullptr : of<T>(key, width);
+  }
+
+  template <typename T = double>
+  [[nodiscard]] T* of(const char* key, py::ssize_t width, py::ssize_t more = 0) const {
+    using Array = py::array_t<T, py::array::c_style>;
+    if (!Array::check_(arrays_[key].ptr()) || arrays_[key].cast<Array>().size() != steps_ * width + more) {
+      throw ConfigError(std::string("the flight's array ") + key + " has the wrong type or size");
+    }
+    return arrays_[key].cast<Array>().mutable_data();
+  }
+
+ private:
+  py::dict arrays_;
+  py::ssize_t steps_;
+};
+
+using Control = decltype(Loop::control);
+
+/// What a step tells the controller of the ground. The first three are those of hamadapt::Airborne.
+enum class Telling : std::int8_t { kDetect, kAirborne, kGrounded, kAskFeet };
+
+double period_before(const StepArrays& arrays, py::ssize_t step, double usual) {
+  return step > 0 ? arrays.time[step] - arrays.time[step - 1] : usual;
+}
+
+Control native_control(Controllers& controller, const Rows& rows, const StepArrays& arrays) {
+  const py::ssize_t size = rows.width("command");
+  Engine* const engine = controller.engine.get();
+  if (controller.actuators != size) {  // CORE
+    throw ConfigError("the controller does not fit the flight's commands and signals");
+  }
+  return [=, period = controller.period, commands = rows.of("command", size),
+          sent = rows.of("sent", kReferenceSize), status = rows.of<hamadapt::Status>("status", 1),
+          estimate = rows.of("estimate", 6)](py::ssize_t k) {  // CAPTURE
+    const double* x = arrays.measured + k * kStateSize;
+    status[k] = engine->step({x, x + 3, x + 7, x + 10, sent + k * kReferenceSize},  // INPUTS
+                             period_before(arrays, k, period), commands + k * size);
+    engine->disturbance(0, estimate + k * 6);
+    return true;
+  };
+}
+
+Control pid_control(const py::dict& source, const Rows& rows, const StepArrays& arrays) {
+  const py::ssize_t size = rows.width("command");
+  return [=, pid = hamadapt::sim::CascadedPid(to_pid(source, size)), period = number(source, "period"),
+          commands = rows.of("command", size), sent = rows.of("sent", kReferenceSize),
+          readings = rows.of("reading", kReadingSize)](py::ssize_t k) mutable {
+    hamadapt::Reference<double> reference;
+    std::memcpy(static_cast<void*>(&reference), sent + k * kReferenceSize, sizeof reference);
+    pid.step(BodyState::load(arrays.measured + k * kStateSize), reference,
+             readings[k * kReadingSize + kFeetReading] > 0, period_before(arrays, k, period),
+             commands + k * size);
+    return true;
+  };
+}
+
+Control python_control(const py::object& pilot, const Rows& rows) {
+  const py::ssize_t size = rows.width("command");
+  return [&pilot, size, commands = rows.of("command", size)](py::ssize_t k) {
+    double* command = commands + k * size;
+    copy_result(pilot(k), "the controller's command", command, size);
+    return std::all_of(command, command + size, [](double value) { return std::isfinite(value); });
+  };
+}
+
+/// The voltage goes into that column of the signals, unless the column is negative.
+void use_plant(Plant& plant, py::ssize_t voltage_column, const Rows& rows, const StepArrays& arrays,
+               Loop& loop) {
+  if (voltage_column >= arrays.signals) {
+    throw ConfigError("the voltage has no column among the signals");
+  }
+  plant.start(arrays.state);
+  loop.observe = [&plant, arrays, voltage_column,
+                  readings = rows.of("reading", kReadingSize)](py::ssize_t k) {
+    double* reading = readings + k * kReadingSize;
+    plant.read(reading);
+    if (voltage_column >= 0) {
+      arrays.true_signals[k * arrays.signals + voltage_column] = reading[kVoltageReading];
+    }
+  };
+  const py::ssize_t size = rows.width("command");
+  loop.advance = [&plant, size, time = arrays.time, commands = rows.of("command", size),
+                  wind = rows.of("wind", 3), push = rows.of("push", 6),
+                  efficiency = rows.of("efficiency", size),
+                  truth = rows.of("disturbance", 6)](py::ssize_t k, double* state) {
+    return !plant.step(time[k], time[k + 1] - time[k],
+                       {commands + k * size, wind + k * 3, push + k * 6, efficiency + k * size}, state,
+                       truth + k * 6);
+  };
+}
+
+/// `pilot` is a Controllers, the description of a PID, or a function of the step's number that returns a
+/// command. `world` is the description of a built-in plant, or a function of the step's number that returns
+/// the next state and whether it crashed. `observe` is None, or a function of the step's number that fills in
+/// its signals. With none of these in Python, the flight runs without the GIL.
+py::ssize_t run_flight(const py::dict& source, const py::object& pilot, const py::object& world,
+                       const py::object& observe, const py::dict& sensing, double lost_distance) {
+  const Rows rows(source);
+  if (rows.steps() < 1 || rows.width("command") < 1 || rows.width("command") > kMaxActuators) {
     throw ConfigError("a flight needs at least one step and one actuator");
   }
-  const Flight flight{steps,
-                      rows_of(arrays, "time", steps + 1),
-                      rows_of(arrays, "reference", steps * kReferenceSize),
-                      rows_of(arrays, "sensor_error", steps * 12),
-                      delay,
-                      lost_distance,
-                      rows_of(arrays, "state", steps * kStateSize),
-                      rows_of(arrays, "measured", steps * kStateSize)};
-  double* commands = rows_of(arrays, "command", steps * actuators);
-  Pilot control = [&](py::ssize_t k) {
-    double* command = commands + k * actuators;
-    copy_result(pilot(k), "the controller's command", command, actuators);
-    return std::all_of(command, command + actuators, [](double value) { return std::isfinite(value); });
-  };
+  const py::ssize_t signals = rows.width("true_signals");
+  const StepArrays arrays{rows.steps(),
+                          signals,
+                          rows.of("time", 1, 1),
+                          rows.of("reference", kReferenceSize),
+                          rows.of("sensor_error", 12),
+                          rows.of("state", kStateSize),
+                          rows.of("measured", kStateSize),
+                          rows.of("true_signals", signals),
+                          rows.of("signals", signals),
+                          rows.optional("specific_force", 3)};
+  Loop loop;
   std::optional<Claim> claim;
+  const bool pid = py::isinstance<py::dict>(pilot);
   if (py::isinstance<Controllers>(pilot)) {
-    auto& controller = pilot.cast<Controllers&>();
-    if (controller.actuators != actuators) {
-      throw ConfigError("the controller and the vehicle have different numbers of actuators");
+    claim.emplace(pilot.cast<Controllers&>());
+    loop.control = native_control(pilot.cast<Controllers&>(), rows, arrays);
+  } else {
+    loop.control = pid ? pid_control(pilot, rows, arrays) : python_control(pilot, rows);
+  }
+  std::unique_ptr<Plant> plant;
+  if (py::isinstance<py::dict>(world)) {
+    const PlantSettings settings = to_plant(world);
+    const bool attitude = settings.inner_loop.attitude_gain > 0;
+    if (rows.width("command") != settings.vehicle.actuators + (attitude ? 1 : 0)) {
+      throw ConfigError("the flight's commands do not fit the plant");
     }
-    claim.emplace(controller);
-    control = [&, engine = controller.engine.get(), period = controller.period,
-               status = rows_of<hamadapt::Status>(arrays, "status", steps),
-               estimate = rows_of(arrays, "estimate", steps * 6)](py::ssize_t k) {
-      const double* x = flight.measured + k * kStateSize;
-      const double dt = k > 0 ? flight.time[k] - flight.time[k - 1] : period;
-      status[k] = engine->step({x, x + 3, x + 7, x + 10, flight.reference + k * kReferenceSize}, dt,
-                               commands + k * actuators);
-      engine->disturbance(0, estimate + k * 6);
-      return true;
+    plant = make_plant(settings);
+    use_plant(*plant, world["voltage_column"].cast<py::ssize_t>(), rows, arrays, loop);
+  } else {
+    loop.observe = [](py::ssize_t /*step*/) {};
+    loop.advance = [&](py::ssize_t k, double* state) {
+      const py::tuple result = world(k);
+      copy_result(result[0], "the simulator's state", state, kStateSize);
+      return !result[1].cast<bool>();
     };
   }
-  World advance = [&](py::ssize_t k, double* state) {
-    const py::tuple result = world(k);
-    copy_result(result[0], "the simulator's state", state, kStateSize);
-    return !result[1].cast<bool>();
-  };
-  const auto plant = py::isinstance<py::dict>(world) ? make_plant(to_plant(world)) : nullptr;
-  if (plant) {
-    advance = [&, wind = rows_of(arrays, "wind", steps * 3),
-               truth = rows_of(arrays, "disturbance", steps * 6)](py::ssize_t k, double* state) {
-      return !plant->step(flight.time[k], flight.time[k + 1] - flight.time[k], commands + k * actuators,
-                          wind + k * 3, state, truth + k * 6);
+  if (!observe.is_none()) {
+    loop.observe = [&observe, first = loop.observe](py::ssize_t k) {
+      first(k);
+      observe(k);
     };
   }
+  const hamadapt::sim::SensorSettings sensors = to_sensors(sensing);
   std::optional<py::gil_scoped_release> release;
-  if (claim && plant) {
+  if ((claim || pid) && plant && observe.is_none()) {
     release.emplace();
   }
-  return fly(flight, control, advance);
+  return fly(arrays, sensors, lost_distance, loop);
 }
 
 }  // namespace

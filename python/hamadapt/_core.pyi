@@ -44,12 +44,11 @@ def so3_log(rotation: ArrayLike, /) -> Array: ...
 def sample_sinusoid(path: Mapping[str, ArrayLike], times: ArrayLike, /) -> Array: ...
 def sample_waypoints(arrivals: ArrayLike, points: ArrayLike, smooth: bool, times: ArrayLike, /) -> Array: ...
 def fly(
-    arrays: dict[str, Array],
-    pilot: Controllers | Callable[[int], ArrayLike],
+    arrays: dict[str, Any],
+    pilot: Controllers | dict[str, Any] | Callable[[int], ArrayLike],
     world: dict[str, Any] | Callable[[int], tuple[ArrayLike, bool]],
-    steps: int,
-    actuators: int,
-    delay: float,
+    observe: Callable[[int], None] | None,
+    sensing: dict[str, Any],
     lost_distance: float,
     /,
 ) -> int: ...

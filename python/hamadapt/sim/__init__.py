@@ -4,11 +4,12 @@ from ._collect import collect
 from ._condition import Condition, random_condition
 from ._flight import Flight
 from ._fly import fly
+from ._ground_paths import land, take_off
 from ._pybullet import PyBullet, PyBulletController
 from ._rotorpy import RotorPy, RotorPyController
 from ._sensing import Sensing
 from ._simulator import Simulator
-from ._trajectories import Trajectory, diamond, figure_eight, hover, spiral, wander, waypoints
+from ._trajectories import Trajectory, diamond, figure_eight, held, hover, spiral, wander, waypoints
 from ._tune import Tuning, tune
 
 __all__ = [
@@ -26,9 +27,12 @@ __all__ = [
     "diamond",
     "figure_eight",
     "fly",
+    "held",
     "hover",
+    "land",
     "random_condition",
     "spiral",
+    "take_off",
     "tune",
     "wander",
     "waypoints",

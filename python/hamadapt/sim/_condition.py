@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,76 +12,135 @@ from .._errors import HamadaptError
 from .._types import Array, PathLike
 from .._vehicle import Vehicle, as_vehicle
 
+Varying: TypeAlias = ArrayLike | Callable[[float], ArrayLike]
+_VARYING = ("force_world", "torque_body", "wind")
+_SIZES = dict.fromkeys((*_VARYING, "rope_hook"), 3) | {"ground_slope": 2}
+_SIZES |= dict.fromkeys(("linear_drag", "quadratic_drag", "friction"), 6)
+_MOST_FEET = 8
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Condition:
     """The disturbances of one flight. A simulator refuses those that it cannot apply.
 
     Attributes:
-        force_world: A constant force, in N.
-        torque_body: A constant torque, in N m.
+        force_world, torque_body: A force in N and a torque in N m, or functions of time that give them.
         wind: The velocity of the air or water in the world, in m/s, or a function of time that gives it.
         linear_drag, quadratic_drag: For each of the six body axes, against the motion through the wind.
         friction: Dry friction for each body axis, in N or N m.
         efficiency: The share of its command that each actuator gives from `fault_time` on; the first
-            few may be given alone.
+            few may be given alone. It may be a function of time too.
         mass_factor: The true mass over the vehicle file's, from `payload_time` on.
-        inertia_factor, lag_factor: The true values over the vehicle file's.
-        ground_height: The world z of a floor, if there is one.
+        inertia_factor, lag_factor: The true values over the vehicle file's. Above an autopilot,
+            `lag_factor` scales all three lags, and `efficiency` has one entry: the thrust's scale.
+        ground_height: The world z of a floor at x = y = 0, if there is one.
+        feet: Their positions in the body frame, (n, 3), or True for four that suit the vehicle's size.
+            On feet it can slide and tip over. Without, the floor holds it where it touched down.
+        ground_slope: The angles at which the floor rises along x and y, in rad. It needs feet.
+        ground_friction: The feet's coefficient of friction.
+        load_mass: Of a slung load, in kg.
+        rope_length, rope_hook: The rope's length, and where it is tied in the body frame, in m.
+        rope_angle: The load is let go this far from the vertical, towards x, in rad.
+        voltage_sag, voltage_drain: The share of its full voltage that the battery loses at the power of a
+            hover: at once, and in each second. Thrust goes as the square of that voltage, which is the
+            signal "voltage".
     """
 
-    force_world: ArrayLike = (0.0, 0.0, 0.0)
-    torque_body: ArrayLike = (0.0, 0.0, 0.0)
-    wind: ArrayLike | Callable[[float], ArrayLike] = (0.0, 0.0, 0.0)
+    force_world: Varying = (0.0, 0.0, 0.0)
+    torque_body: Varying = (0.0, 0.0, 0.0)
+    wind: Varying = (0.0, 0.0, 0.0)
     linear_drag: ArrayLike = (0.0,) * 6
     quadratic_drag: ArrayLike = (0.0,) * 6
     friction: ArrayLike = (0.0,) * 6
-    efficiency: ArrayLike = ()
+    efficiency: Varying = ()
     fault_time: float = 0.0
     mass_factor: float = 1.0
     payload_time: float = 0.0
     inertia_factor: float = 1.0
     lag_factor: float = 1.0
     ground_height: float = -math.inf
+    feet: ArrayLike = False
+    ground_slope: ArrayLike = (0.0, 0.0)
+    ground_friction: float = 0.8
+    load_mass: float = 0.0
+    rope_length: float = 1.0
+    rope_hook: ArrayLike = (0.0, 0.0, 0.0)
+    rope_angle: float = 0.0
+    voltage_sag: float = 0.0
+    voltage_drain: float = 0.0
 
     def __post_init__(self) -> None:
-        sizes = {
-            "force_world": 3,
-            "torque_body": 3,
-            "wind": 3,
-            "linear_drag": 6,
-            "quadratic_drag": 6,
-            "friction": 6,
-        }
-        for name, size in sizes.items():
+        for name, size in _SIZES.items():
             value = getattr(self, name)
-            if not callable(value) and (np.shape(value) != (size,) or not np.isfinite(value).all()):
+            if callable(value) and name in _VARYING:
+                continue
+            if np.shape(value) != (size,) or not np.isfinite(value).all():
                 raise HamadaptError(f"{name} must be {size} finite numbers, not {value!r}")
-        if np.ndim(self.efficiency) != 1 or not all(0 <= share <= 2 for share in np.asarray(self.efficiency)):
-            raise HamadaptError(f"efficiency must be a list of shares from 0 to 2, not {self.efficiency!r}")
+        if not callable(self.efficiency):
+            _shares([self.efficiency])
         if not all(
             0 < factor < math.inf for factor in (self.mass_factor, self.inertia_factor, self.lag_factor)
         ):
             raise HamadaptError("mass_factor, inertia_factor and lag_factor must be positive")
+        for name in ("ground_friction", "load_mass", "voltage_sag", "voltage_drain"):
+            if not 0 <= getattr(self, name) < math.inf:
+                raise HamadaptError(f"{name} must be finite and not negative, not {getattr(self, name)!r}")
+        if not (0 < self.rope_length < math.inf and abs(self.rope_angle) <= math.pi):
+            raise HamadaptError("rope_length must be positive, and rope_angle an angle in rad")
+        if self.voltage_sag > 0.5:
+            raise HamadaptError(f"voltage_sag is a share, of at most 0.5, not {self.voltage_sag!r}")
+        self._check_ground()
+
+    def _check_ground(self) -> None:
+        feet = np.asarray(self.feet)
+        listed = feet.ndim == 2 and feet.shape[1] == 3 and 1 <= len(feet) <= _MOST_FEET
+        if not (isinstance(self.feet, bool) or (listed and np.isfinite(feet).all())):
+            raise HamadaptError(f"feet must be True, or 1 to {_MOST_FEET} positions of 3 numbers each")
+        if self.feet is not False and not math.isfinite(self.ground_height):
+            raise HamadaptError("feet need a ground_height")
+        if np.any(self.ground_slope) and (self.feet is False or np.abs(self.ground_slope).max() >= 1):
+            raise HamadaptError("ground_slope needs feet, and angles below 1 rad")
 
     def _efficiency(self, vehicle: Vehicle) -> Array:
-        given = np.asarray(self.efficiency, dtype=float)
-        if len(given) > vehicle.actuators:
-            raise HamadaptError(f"efficiency has {len(given)} entries, for {vehicle.actuators} actuators")
-        return np.concatenate([given, np.ones(vehicle.actuators - len(given))])
+        """Each actuator's share, once the fault has begun."""
+        return self._efficiencies(vehicle, np.array([self.fault_time]), vehicle.actuators)[0]
 
-    def _wind(self, times: Array) -> Array:
-        if isinstance(self.wind, Gusts):
-            return self.wind(times[:, None])
-        if callable(self.wind):
-            return np.array([self.wind(time) for time in times.tolist()], dtype=float)
-        return np.tile(np.asarray(self.wind, dtype=float), (len(times), 1))
+    def _efficiencies(self, vehicle: Vehicle, times: Array, width: int) -> Array:
+        """A row for each time, filled up with ones."""
+        source, rows = self.efficiency, np.ones((len(times), width))
+        given = _shares([source(time) for time in times.tolist()] if callable(source) else [source])
+        if given.shape[1] > vehicle.actuators:
+            raise HamadaptError(f"efficiency has {given.shape[1]} entries, for {vehicle.actuators} actuators")
+        rows[:, : given.shape[1]] = given
+        rows[times < self.fault_time] = 1
+        return rows
+
+    def _sample(self, name: str, times: Array) -> Array:
+        """The force, the torque or the wind at each time."""
+        value = getattr(self, name)
+        if isinstance(value, Gusts):
+            return value(times[:, None])
+        if not callable(value):
+            return np.tile(np.asarray(value, dtype=float), (len(times), 1))
+        rows = np.array([value(time) for time in times.tolist()], dtype=float)
+        if rows.shape != (len(times), 3) or not np.isfinite(rows).all():
+            raise HamadaptError(f"{name} must return 3 finite numbers at every time")
+        return rows
 
     def _require_only(self, simulator: str, *supported: str) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
+            if callable(value) and field.name != "wind":
+                raise HamadaptError(f"{simulator} cannot apply a {field.name} that changes with time")
             if field.name not in supported and (callable(value) or not np.array_equal(value, field.default)):  # type: ignore[arg-type]
                 raise HamadaptError(f"{simulator} cannot apply {field.name}; it takes {', '.join(supported)}")
+
+
+def _shares(rows: list[ArrayLike]) -> Array:
+    shares = np.array(rows, dtype=float)
+    if shares.ndim != 2 or not ((shares >= 0) & (shares <= 2)).all():
+        raise HamadaptError(f"efficiency must be a list of shares from 0 to 2, not {rows[-1]!r}")
+    return shares
 
 
 @dataclass(frozen=True, eq=False)

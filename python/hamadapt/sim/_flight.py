@@ -1,6 +1,6 @@
 """The record of a simulated flight."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,11 +22,15 @@ class Flight:
     Attributes:
         time: In s.
         state: The true position, quaternion_xyzw, velocity_world and rate_body, (n, 13).
-        command: (n, actuators).
+        command: (n, actuators); above an autopilot, the thrust and then the rates or the quaternion.
         status: The controller's Status bits.
         estimate: The controller's estimate of the disturbance wrench, (n, 6).
         disturbance: The true one, apart from wrong mass or inertia; NaN outside the built-in simulator.
-        lost: Whether the vehicle crashed or strayed too far.
+        lost: Whether the vehicle crashed, tipped over or strayed too far.
+        signals: The other signals by name, as they were measured.
+        specific_force: What the accelerometer measured, (n, 3), if there was one.
+        feet_down: How many feet touched the ground.
+        load_position: Of a slung load, (n, 3), if there was one.
     """
 
     vehicle: Vehicle
@@ -41,6 +45,11 @@ class Flight:
     _measured: Array
     _flown: int
     _delay: float
+    signals: dict[str, Array] = field(default_factory=dict)
+    specific_force: Array | None = None
+    feet_down: Array | None = None
+    load_position: Array | None = None
+    _offset: Array | None = None  # the slow error of the measured position, which no controller can see
 
     @property
     def position(self) -> Array:
@@ -69,6 +78,11 @@ class Flight:
         return 4 * np.arcsin(chord / 2)
 
     @property
+    def tilt(self) -> Array:
+        """The angle between the body's z axis and the world's, in rad."""
+        return 2 * np.arcsin(np.hypot(self.state[:, 3], self.state[:, 4]).clip(0, 1))
+
+    @property
     def error(self) -> Array:
         """The position error or, for a body that only turns, the attitude error."""
         return self.position_error if self.vehicle.free_axes[:3].any() else self.attitude_error
@@ -78,17 +92,18 @@ class Flight:
         return float(np.sqrt(np.mean(self.error[self.time >= after] ** 2)))
 
     def activity(self, after: float = 0.0) -> float:
-        """Chatter: the RMS of the commands about their 50 ms moving mean, as a share of their range."""
-        commands = self.command[: self._flown][self.time[: self._flown] >= after]
-        half = (
-            max(1, round(_SMOOTHING / 2 * (len(self.time) - 1) / self.time[-1])) if len(commands) > 1 else 1
-        )
-        width = 2 * half + 1
-        if len(commands) <= width:
+        """Chatter: the RMS of the commands about their 50 ms moving mean, as a share of their range.
+
+        Above an autopilot it is that of the thrust.
+        """
+        commands = self.command[: self._flown, : self.vehicle.actuators][self.time[: self._flown] >= after]
+        if len(commands) < 2:
             return float("nan")
-        total = np.cumsum(commands, axis=0)
-        ripple = commands[half + 1 : -half] - (total[width:] - total[:-width]) / width
-        return float(np.sqrt(np.mean((ripple / (self.vehicle.command_max - self.vehicle.command_min)) ** 2)))
+        return chatter(commands / (self.vehicle.command_max - self.vehicle.command_min), self._period)
+
+    @property
+    def _period(self) -> float:
+        return float(self.time[-1] / (len(self.time) - 1))
 
     def to_log(self, name: str = "flight") -> Log:
         """What the vehicle would have logged: the measured state and the commands, without dropouts."""
@@ -112,6 +127,19 @@ class Flight:
 
     def __repr__(self) -> str:
         return f"<Flight of {self.vehicle.name!r}: RMS error {self.rms_error():.3g}{', lost' * self.lost}>"
+
+
+def moving_mean(rows: Array, span: float, period: float) -> tuple[slice, Array]:
+    """The rows that have a full window of about `span` seconds around them, and its means."""
+    half = max(1, round(span / 2 / period))
+    width, total = 2 * half + 1, np.cumsum(rows, axis=0)
+    return slice(half + 1, -half), (total[width:] - total[:-width]) / width
+
+
+def chatter(shares: Array, period: float) -> float:
+    """The RMS of commands, as shares of their range, about their 50 ms moving mean."""
+    inner, mean = moving_mean(shares, _SMOOTHING, period)
+    return float(np.sqrt(np.mean((shares[inner] - mean) ** 2))) if len(mean) else float("nan")
 
 
 def reference_quaternion(rows: Array) -> Array:

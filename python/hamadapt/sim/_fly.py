@@ -1,46 +1,32 @@
 """Fly a controller along a trajectory in a simulator."""
 
-from typing import Any, Protocol
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._controller import Controller
 from .._errors import HamadaptError, suggest
-from .._reference import FIELDS, Reference
+from .._reference import FIELDS
 from .._types import Array
 from .._vehicle import Vehicle
 from ._condition import Condition
 from ._flight import Flight, reference_quaternion
+from ._pid import CascadedPid
+from ._pilot import Airborne, Pilot, as_control, keywords, output_of, tellings, wanted_signals
+from ._plant import built_in_plant, standing
 from ._pybullet import PyBullet
 from ._rotorpy import RotorPy
 from ._sensing import Sensing, as_sensing
-from ._simulator import Simulator, built_in_plant, rotation_matrix
-from ._trajectories import Trajectory, sample
+from ._signals import Signals, SignalSources
+from ._simulator import Simulator, rotation_matrix
+from ._trajectories import Trajectory, _Held, sample
+
+__all__ = ["Pilot", "as_simulator", "fly"]
 
 _SIMULATORS = ("builtin", "pybullet", "rotorpy")
 _MOST_STEPS = 10_000_000
-
-
-class Pilot(Protocol):
-    """A Controller, or anything else with these members."""
-
-    @property
-    def vehicle(self) -> Vehicle: ...
-
-    @property
-    def dt(self) -> float: ...
-
-    def step(
-        self,
-        position: Array,
-        quaternion_xyzw: Array,
-        velocity_world: Array,
-        rate_body: Array,
-        reference: Reference,
-        /,
-    ) -> ArrayLike: ...
 
 
 def as_simulator(simulator: Simulator | str) -> Simulator | None:
@@ -53,7 +39,7 @@ def as_simulator(simulator: Simulator | str) -> Simulator | None:
 
 
 def fly(
-    controller: Pilot,
+    controller: Pilot | CascadedPid,
     trajectory: Trajectory,
     duration: float,
     *,
@@ -63,69 +49,124 @@ def fly(
     start: ArrayLike | None = None,
     lost_distance: float = 3.0,
     seed: int = 0,
+    signals: Signals | None = None,
+    airborne: Airborne = None,
 ) -> Flight:
     """Fly for `duration` seconds. The controller carries on from its state, and is not reset.
 
     Args:
         simulator: "builtin", "pybullet", "rotorpy" or a Simulator.
-        sensing: "exact", "clean", "field" or a Sensing. Declare its delay to the controller yourself.
-        start: Position, quaternion_xyzw, velocity_world and rate_body, 13 numbers in all. By default the
-            vehicle starts on the trajectory, at its velocity.
+        sensing: "exact", "clean", "field", "mocap", "flow", "gnss" or a Sensing. Declare its delay to the
+            controller yourself.
+        start: Position, quaternion_xyzw, velocity_world and rate_body, 13 numbers in all; or "ground", at
+            rest on the condition's floor. By default the vehicle starts on the trajectory, at its velocity.
         lost_distance: How far from the reference, in m, the flight counts as lost and stops.
+        signals: A function of the time and the true state that gives other signals by name. The controller
+            gets those that its model names, and the flight records all.
+        airborne: Sets the controller's `airborne` before each step: from a function of time or, with
+            "feet", from whether a foot touches the ground.
     """
-    vehicle, dt = controller.vehicle, controller.dt
+    (output, size), dt = output_of(controller), controller.dt
+    vehicle = controller.vehicle if output == "actuators" else controller.vehicle.above_autopilot()
     condition, sensing, world = condition or Condition(), as_sensing(sensing), as_simulator(simulator)
     if not dt <= duration <= _MOST_STEPS * dt:
         raise HamadaptError(f"duration must be from {dt:g} to {_MOST_STEPS * dt:g} s, not {duration:g}")
+    if airborne == "feet" and condition.feet is False:
+        raise HamadaptError('airborne="feet" needs a condition with feet')
     steps, rng = round(duration / dt), np.random.default_rng(seed)
     # Once it has freed a block this large, glibc keeps a flight's pages for the next flight. Without it,
     # page faults take a quarter of a built-in flight.
     np.empty(min(steps * 100, 4_000_000))
     time = sensing._times(steps, dt, rng)
-    arrays = {
-        "time": time,
-        "reference": sample(trajectory, time[:-1]),
-        "sensor_error": sensing._errors(steps, dt, rng),
-        "wind": condition._wind(time[:-1]),
-        "state": np.empty((steps, 13)),
-        "measured": np.full((steps, 13), np.nan),
-        "command": np.zeros((steps, vehicle.actuators)),
-        "status": np.zeros(steps, dtype=np.uint32),
-        "estimate": np.zeros((steps, 6)),
-        "disturbance": np.full((steps, 6), np.nan),
-    }
+    arrays = _arrays(time, vehicle, size, trajectory, condition) | {"telling": tellings(airborne, time[:-1])}
     state = arrays["state"]
-    state[0] = _on_reference(vehicle, arrays["reference"][0]) if start is None else _checked_start(start)
-
-    def control(k: int) -> ArrayLike:
-        x = arrays["measured"][k]
-        return controller.step(x[:3], x[3:7], x[7:10], x[10:], Reference._from_rows(arrays["reference"][k]))
-
-    def advance(k: int) -> tuple[Array, bool]:
-        assert world is not None
-        return world.step(time[k], time[k + 1] - time[k], arrays["command"][k], arrays["wind"][k])
-
-    native = isinstance(controller, Controller) and type(controller).step is Controller.step
-    pilot: Any = controller if native else control
+    state[0] = _start(vehicle, condition, arrays["reference"][0], start)
     try:
         if world is not None:
-            world.reset(vehicle, condition, state[0].copy(), dt)
-        plant = built_in_plant(vehicle, condition) if world is None else advance
-        flown = _core.fly(arrays, pilot, plant, steps, vehicle.actuators, sensing.delay, lost_distance)
+            _reset(world, (vehicle, condition, state[0].copy(), dt), output, seed)
+        sources = SignalSources(signals, world, condition, wanted_signals(controller), state[0])
+        arrays |= sensing._draw(time[:-1], dt, sources.names, rng)
+        arrays["true_signals"] = np.zeros_like(arrays["signals"])
+        plant: Any = (
+            built_in_plant(vehicle, condition, output, idle=isinstance(start, str))
+            | {"voltage_column": sources.voltage_column}
+            if world is None
+            else _advance(world, arrays)
+        )
+        sensors = vars(sensing) | {"gravity": vehicle.gravity}
+        pilot = as_control(controller, arrays)
+        flown = _core.fly(arrays, pilot, plant, sources.observer(arrays), sensors, lost_distance)
     finally:
         if world is not None:
             world.close()
-    state[flown:] = state[flown - 1]
+    for name in ("state", "reading", "signals", "specific_force"):
+        if arrays[name] is not None:
+            arrays[name][flown:] = arrays[name][flown - 1]
     return Flight(
         vehicle=vehicle,
         time=time[:-1],
         lost=flown < steps,
         **{name: arrays[name] for name in ("state", "command", "status", "estimate", "disturbance")},
+        signals=dict(zip(sources.names, arrays["signals"].T, strict=True)),
+        specific_force=arrays["specific_force"],
+        feet_down=None if condition.feet is False else arrays["reading"][:, 0].astype(int),
+        load_position=arrays["reading"][:, 2:] if condition.load_mass else None,
         _reference=arrays["reference"],
         _measured=arrays["measured"],
         _flown=flown,
         _delay=sensing.delay,
+        _offset=arrays["offset"],
     )
+
+
+def _arrays(
+    time: Array, vehicle: Vehicle, commands: int, trajectory: Trajectory, condition: Condition
+) -> dict[str, Any]:
+    """What the loop reads and fills in (cpp/bindings/simulation.cpp), apart from the sensors' errors."""
+    times, steps = time[:-1], len(time) - 1
+    sent = sample(trajectory, times)
+    return {
+        "time": time,
+        "sent": sent,
+        "reference": sample(trajectory.path, times) if isinstance(trajectory, _Held) else sent,
+        "wind": condition._sample("wind", times),
+        "push": np.hstack([condition._sample(name, times) for name in ("force_world", "torque_body")]),
+        "efficiency": condition._efficiencies(vehicle, times, commands),
+        "state": np.empty((steps, 13)),
+        "measured": np.full((steps, 13), np.nan),
+        "command": np.zeros((steps, commands)),
+        "status": np.zeros(steps, dtype=np.uint32),
+        "estimate": np.zeros((steps, 6)),
+        "disturbance": np.full((steps, 6), np.nan),
+        "reading": np.zeros((steps, 5)),  # the feet that touch, the voltage and the load's position
+    }
+
+
+def _reset(
+    world: Simulator, arguments: tuple[Vehicle, Condition, Array, float], output: str, seed: int
+) -> None:
+    taken = keywords(world.reset, "seed", "output", named=True)
+    options: dict[str, Any] = {"seed": seed} if "seed" in taken else {}
+    if output != "actuators":
+        if "output" not in taken:
+            raise HamadaptError(f"{type(world).__name__} has no inner loop to fly output={output!r}")
+        options["output"] = output
+    world.reset(*arguments, **options)
+
+
+def _advance(world: Simulator, arrays: Mapping[str, Any]) -> Callable[[int], tuple[Array, bool]]:
+    time, command, wind = (arrays[name] for name in ("time", "command", "wind"))
+    return lambda k: world.step(time[k], time[k + 1] - time[k], command[k], wind[k])
+
+
+def _start(vehicle: Vehicle, condition: Condition, row: Array, start: ArrayLike | None) -> Array:
+    if start is None:
+        return _on_reference(vehicle, row)
+    if not isinstance(start, str):
+        return _checked_start(start)
+    if start != "ground":
+        raise HamadaptError(f'start must be "ground" or 13 numbers, not {start!r}')
+    return standing(vehicle, condition, row[FIELDS["position"]], float(row[FIELDS["yaw"]]))
 
 
 def _on_reference(vehicle: Vehicle, row: Array) -> Array:

@@ -1,11 +1,10 @@
 """The interface of a simulator, and what its adapters share."""
 
 from functools import lru_cache
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from .._config import vehicle_config
 from .._errors import HamadaptError
 from .._types import Array
 from .._vehicle import Vehicle
@@ -13,7 +12,14 @@ from ._condition import Condition
 
 
 class Simulator(Protocol):
-    """A state is 13 numbers: position, quaternion_xyzw, velocity_world and rate_body."""
+    """A state is 13 numbers: position, quaternion_xyzw, velocity_world and rate_body.
+
+    `fly` also uses these, where a simulator has them:
+
+    - `reset(..., seed=)`: the flight's seed, for the simulator's own noise.
+    - `reset(..., output=)`: "rates" or "attitude", if the commands are for an autopilot's inner loop.
+    - `signals()`: a mapping from the names of other signals to their values now.
+    """
 
     def reset(self, vehicle: Vehicle, condition: Condition, state: Array, dt: float) -> None:
         """Start a flight of `vehicle` from `state`, with a usual period of `dt`."""
@@ -52,23 +58,3 @@ def require_layout(vehicle: Vehicle, input_matrix: Array, simulator: str, advice
         raise HamadaptError(
             f"vehicle {vehicle.name!r} does not have {simulator}'s rotor layout and order; {advice}"
         )
-
-
-def built_in_plant(vehicle: Vehicle, condition: Condition) -> dict[str, Any]:
-    """The description of the built-in simulator's plant (cpp/sim/plant.hpp)."""
-
-    def body(mass_factor: float) -> dict[str, Any]:
-        root = np.sqrt(np.repeat([mass_factor, condition.inertia_factor], 3))
-        extra_weight = (1 - mass_factor) * vehicle.mass * vehicle.gravity
-        return vehicle_config(vehicle) | {
-            "mass_matrix": vehicle.mass_matrix * np.outer(root, root),
-            "potential_position": vehicle.potential_position + extra_weight,
-            "lag": vehicle.lag * condition.lag_factor,
-        }
-
-    return vars(condition) | {
-        "vehicle": body(1.0),
-        "loaded": body(condition.mass_factor),
-        "efficiency": condition._efficiency(vehicle),
-        "output": hover_output(vehicle),
-    }

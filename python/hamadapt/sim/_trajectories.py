@@ -16,6 +16,11 @@ from .._vehicle import Vehicle, as_vehicle
 Trajectory: TypeAlias = Callable[[float], Reference]
 START = (0.0, 0.0, 1.0)
 _DERIVATIVES = slice(0, 15)
+_DERIVATIVE_FIELDS = (
+    *("velocity", "acceleration", "jerk", "snap"),
+    *("yaw_rate", "rate_body", "angular_acceleration_body"),
+)
+_ROUNDING = 1e-9  # of a period, so that a setpoint due on a step is not a step late
 
 
 class _Sampled:
@@ -39,6 +44,33 @@ def sample(trajectory: Trajectory, times: Array) -> Array:
             raise HamadaptError(f"a trajectory must return a Reference, not {type(reference).__name__}")
         row[:] = reference._rows()
     return rows
+
+
+class _Held(_Sampled):
+    """Setpoints, with the `path` that they were taken from."""
+
+    def __init__(self, rows: Callable[[Array], Array], path: Trajectory) -> None:
+        super().__init__(rows)
+        self.path = path
+
+
+def _held_rows(path: Trajectory, rate: float, derivatives: bool, times: Array) -> Array:
+    sent, which = np.unique(np.floor(times * rate + _ROUNDING), return_inverse=True)
+    rows = sample(path, sent / rate)[which]
+    for name in ("jerk", "snap") if derivatives else _DERIVATIVE_FIELDS:
+        rows[:, FIELDS[name]] = 0
+    return rows
+
+
+def held(trajectory: Trajectory, rate: float, *, derivatives: bool = True) -> Trajectory:
+    """Setpoints as a link sends them: new `rate` times a second, and held between.
+
+    They carry velocity, acceleration and the rates of turn or, without `derivatives`, only the pose. A flight
+    along them measures its error from `trajectory` itself.
+    """
+    if not 0 < rate < np.inf:
+        raise HamadaptError(f"rate must be a positive number of setpoints a second, not {rate!r}")
+    return _Held(partial(_held_rows, trajectory, rate, derivatives), trajectory)
 
 
 def remembered(trajectory: Trajectory) -> Trajectory:

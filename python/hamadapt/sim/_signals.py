@@ -1,0 +1,61 @@
+"""Where a flight's other signals come from: the user's function, the simulator and the battery."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+from .._errors import HamadaptError
+from .._types import Array
+from ._condition import Condition
+from ._simulator import Simulator
+
+Signals: TypeAlias = Callable[[float, Array], Mapping[str, float]]
+VOLTAGE = "voltage"
+
+
+class SignalSources:
+    """`names` has the signals that the controller wants first, in its order, and then the rest."""
+
+    def __init__(
+        self,
+        given: Signals | None,
+        world: Simulator | None,
+        condition: Condition,
+        wanted: Sequence[str],
+        start: Array,
+    ) -> None:
+        self._sources = [] if given is None else [given]
+        if callable(simulated := getattr(world, "signals", None)):
+            self._sources.insert(0, lambda _time, _state: simulated())
+        self._read_names = list(self._read(0.0, start))
+        battery = bool(condition.voltage_sag or condition.voltage_drain or VOLTAGE in wanted)
+        self._battery = battery and world is None and VOLTAGE not in self._read_names
+        offered = self._read_names + [VOLTAGE] * self._battery
+        if missing := [name for name in wanted if name not in offered]:
+            raise HamadaptError(
+                f"the controller needs the signals {', '.join(missing)}; give them to sim.fly with `signals=`"
+            )
+        self.names = list(dict.fromkeys([*wanted, *offered]))
+
+    @property
+    def voltage_column(self) -> int:
+        """Where the built-in simulator writes its voltage, or -1."""
+        return self.names.index(VOLTAGE) if self._battery else -1
+
+    def _read(self, time: float, state: Array) -> dict[str, float]:
+        values: dict[str, float] = {}
+        for source in self._sources:
+            read = source(time, state.copy())
+            if not isinstance(read, Mapping):
+                raise HamadaptError(f"signals must be a mapping from names to numbers, not {read!r}")
+            values |= read
+        return values
+
+    def observer(self, arrays: Mapping[str, Any]) -> Callable[[int], None] | None:
+        """What fills in a step's row. A signal that a source leaves out is NaN."""
+        columns = [self.names.index(name) for name in self._read_names]
+
+        def observe(k: int) -> None:
+            values = self._read(float(arrays["time"][k]), arrays["state"][k])
+            arrays["true_signals"][k, columns] = [values.get(name, float("nan")) for name in self._read_names]
+
+        return observe if columns else None
