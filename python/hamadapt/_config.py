@@ -6,7 +6,7 @@ from typing import Any
 
 from . import _core
 from ._errors import HamadaptError, suggest
-from ._gains import Gains, GainsLike, merge_gains
+from ._gains import Gains, GainsLike, MadeFor, merge_gains
 from ._model import Model, for_vehicle
 from ._types import PathLike
 from ._vehicle import Vehicle, as_vehicle
@@ -64,7 +64,8 @@ def default_gains(
         raise HamadaptError(f"dt must be a period from 0.00001 to 1 s, not {dt!r}")
     if not (isinstance(delay, Real) and 0 <= float(delay) <= 60):
         raise HamadaptError(f"delay must be a time from 0 to 60 s, not {delay!r}")
-    return Gains(**_core.default_gains(vehicle_config(vehicle), LAWS.index(law), float(dt), float(delay)))
+    gains = Gains(**_core.default_gains(vehicle_config(vehicle), LAWS.index(law), float(dt), float(delay)))
+    return gains._for(MadeFor(float(dt), float(delay), law))
 
 
 def resolve(

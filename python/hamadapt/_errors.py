@@ -1,4 +1,4 @@
-"""The one exception that a user's mistake raises."""
+"""The one exception that a user's mistake raises, and the one warning."""
 
 import difflib
 from collections.abc import Iterable
@@ -6,6 +6,10 @@ from collections.abc import Iterable
 
 class HamadaptError(ValueError):
     """A file, name or setting is wrong. The message names the cause."""
+
+
+class HamadaptWarning(UserWarning):
+    """Something works, but probably not as its user means it to."""
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

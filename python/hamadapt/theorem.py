@@ -113,7 +113,7 @@ def stability(
         raise HamadaptError(f"alpha must be above 0 and below {_LARGEST_ALPHA}, not {alpha!r}")
     if not all(isinstance(x, Real) and 0 <= x < math.inf for x in (beta, gamma)) or beta == 0:
         raise HamadaptError(f"beta must be positive and gamma not negative, not {beta!r} and {gamma!r}")
-    gains = merge_gains(default_gains(vehicle, dt=0.01, law="paper"), gains)
+    gains = merge_gains(default_gains(vehicle, dt=0.01, law="paper")._for(None), gains)
     k_p, k_v, k_r, k_omega, c1, c2 = _scalar_gains(vehicle, gains)
 
     free, ratio = vehicle.free_axes, c1 / c2

@@ -42,7 +42,7 @@ def test_presets_round_trip_and_match_their_models(name, tmp_path):
     )
     gains = hamadapt.Controller(vehicle, model, dt=0.01).gains.replace(rate=0.5)
     gains.save(tmp_path / "g.toml")
-    assert hamadapt.Controller(vehicle, dt=0.01, gains=tmp_path / "g.toml").gains == gains
+    assert hamadapt.Controller(vehicle, name, dt=0.01, gains=tmp_path / "g.toml").gains == gains
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,13 @@
 """The `hamadapt` command. Each subcommand is the function `command` of the module of its name."""
 
 import sys
+import warnings
 from importlib import import_module, util
+from typing import Any
 
 import typer
 
-from .._errors import HamadaptError
+from .._errors import HamadaptError, HamadaptWarning
 
 __all__ = ["main"]
 
@@ -43,8 +45,20 @@ def _app() -> typer.Typer:
     return app
 
 
+def _plain_warnings() -> None:
+    """Show our own warnings as one line, without a place in the source."""
+    usual = warnings.formatwarning
+
+    def plain(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> str:
+        ours = issubclass(category, HamadaptWarning)
+        return f"warning: {message}\n" if ours else usual(message, category, *place, **more)
+
+    warnings.formatwarning = plain  # type: ignore[assignment]
+
+
 def main() -> None:
     """Run the command line. A user's mistake gives one message and exit status 2."""
+    _plain_warnings()
     try:
         _app()(prog_name="hamadapt")
     except HamadaptError as error:

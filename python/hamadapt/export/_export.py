@@ -2,10 +2,11 @@
 
 from pathlib import Path
 from typing import Any
+from warnings import catch_warnings
 
 from .._config import resolve
-from .._errors import HamadaptError, suggest
-from .._gains import GainsLike
+from .._errors import HamadaptError, HamadaptWarning, suggest
+from .._gains import GainsLike, MadeFor
 from .._model import Model, as_model
 from .._paths import FIRMWARE, get_include
 from .._types import PathLike
@@ -60,8 +61,12 @@ def export(
         if model is None:
             raise HamadaptError("give a model to export, or a vehicle alone for an observer")
         vehicle = model.vehicle
-    settings = resolve(vehicle, model, dt, law, gains, delay)
+    with catch_warnings(action="ignore", category=HamadaptWarning):  # It goes into the result instead.
+        settings = resolve(vehicle, model, dt, law, gains, delay)
     warnings = _crazyflie.check(settings) if target == "crazyflie" else []
+    made_for, used = settings.gains._made_for, MadeFor(settings.dt, settings.delay, settings.law)
+    if made_for and (mismatch := made_for.mismatch(used, "the gains")):
+        warnings.append(mismatch)
     sources = _SOURCES + (_crazyflie.SOURCES if target == "crazyflie" else ())
     files = {name: (FIRMWARE / name).read_bytes() for name in sources}
     files["hamadapt_sizes.h"] = sizes_header(settings).encode()
