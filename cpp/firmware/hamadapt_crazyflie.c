@@ -12,6 +12,7 @@
 #include "controller_pid.h"
 #include "debug.h"
 #include "log.h"
+#include "platform_defaults.h"
 #include "power_distribution.h"
 #include "supervisor.h"
 
@@ -57,12 +58,13 @@ static void report_error(void) {
 
 void controllerOutOfTreeInit(void) {
   controllerPidInit();
-  pilot_init(&pilot, powerDistributionGetMaxThrust() / 4);
+  pilot_init(&pilot, THRUST_MIN, powerDistributionGetMaxThrust() / 4);
   report_error();
 }
 
+/// A failure here would halt the firmware, so an error of ours only leaves the PID controller flying.
 bool controllerOutOfTreeTest(void) {
-  return pilot.error == NULL && controllerPidTest();
+  return controllerPidTest();
 }
 
 void controllerOutOfTree(control_t* control, const setpoint_t* setpoint, const sensorData_t* sensors,

@@ -34,8 +34,9 @@ typedef struct {
 } PilotInput;
 
 typedef struct {
-  const char* error;  // while there is one, the pilot never takes over
-  float most_thrust;  // N, of one motor at a share of 1
+  const char* error;   // while there is one, the pilot never takes over
+  float least_thrust;  // N, below which a motor stops
+  float most_thrust;   // N, of one motor at a share of 1
   bool tested;
   bool active;
   bool on_ground;
@@ -48,20 +49,25 @@ typedef struct {
 
 static const float kTurn = 6.2831853F;
 static const float kPerDegree = 0.017453293F;
-static const float kLiftOff = 0.05F;       // m from where the motors were last off
-static const float kTouchDown = 0.02F;     // m
-static const float kRestingSpeed = 0.05F;  // m/s
-static const float kMostYawLead = 0.5F;    // rad, of an integrated yaw rate over the heading
+static const float kLiftOff = 0.05F;         // m from where the motors were last off
+static const float kTouchDown = 0.02F;       // m
+static const float kRestingSpeed = 0.05F;    // m/s
+static const float kMostYawLead = 0.5F;      // rad, of an integrated yaw rate over the heading
+static const float kLimitRounding = 0.001F;  // share by which a vehicle file may round the firmware's limits
+static const float kShareSteps = 2.0F / 65535;  // the firmware rounds a share down to 16 bits
 
-static inline void pilot_init(Pilot* pilot, float most_thrust) {
+static inline void pilot_init(Pilot* pilot, float least_thrust, float most_thrust) {
   const bool tested = pilot->tested && pilot->error == NULL;
   memset(pilot, 0, sizeof *pilot);
   pilot->tested = tested;
+  pilot->least_thrust = least_thrust;
   pilot->most_thrust = most_thrust;
   pilot->error = hamadapt_init();
-  if (!(HAMADAPT_COMMAND_MAX <= 1.001F * most_thrust)) {
+  if (!(HAMADAPT_COMMAND_MAX <= (1 + kLimitRounding) * most_thrust)) {
     // The firmware would clip, and the core would take the missing thrust for rotor damage.
     pilot->error = "the vehicle file's [actuators] max is above the firmware's THRUST_MAX";
+  } else if (!(HAMADAPT_COMMAND_MIN >= (1 - kLimitRounding) * least_thrust)) {
+    pilot->error = "the vehicle file's [actuators] min is below the firmware's THRUST_MIN";
   }
 }
 
@@ -141,8 +147,9 @@ static inline bool pilot_update(Pilot* pilot, const PilotInput* input) {
     convert_setpoint(input, &pilot->reference);
     pilot->status = hamadapt_step(&pilot->state, &pilot->reference, HAMADAPT_PERIOD, !pilot->on_ground,
                                   pilot->motor_share);
+    const float least_share = pilot->least_thrust / pilot->most_thrust + kShareSteps;
     for (int i = 0; i < 4; ++i) {
-      pilot->motor_share[i] /= pilot->most_thrust;
+      pilot->motor_share[i] = fmaxf(pilot->motor_share[i] / pilot->most_thrust, least_share);
     }
   }
   return pilot->active;

@@ -18,7 +18,8 @@ def resolve(source: PathLike, suffix: str, what: str, built_in: tuple[str, ...] 
     if isinstance(source, str) and source in shipped:
         return shipped[source]
     path = Path(source)
-    if not path.exists() and not path.suffix and len(path.parts) == 1:
+    is_name = not path.suffix or path.suffix[1].isdigit()  # as in crazyflie-2.1
+    if not path.exists() and is_name and len(path.parts) == 1:
         hint = suggest(path.name, [*shipped, *built_in])
         raise HamadaptError(f"no {what} file or preset named {path.name!r}; {hint}")
     return path

@@ -31,7 +31,7 @@ def test_format_1_opens_whole():
     np.testing.assert_allclose(body.potential_position, [0, 0, 8])
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in PRESETS.glob("*.toml")))
+@pytest.mark.parametrize("name", sorted(path.stem for path in PRESETS.glob("*.safetensors")))
 def test_presets_round_trip_and_match_their_models(name, tmp_path):
     vehicle, model = hamadapt.load_vehicle(name), hamadapt.load_model(name)
     vehicle.save(tmp_path / "v.toml"), model.save(tmp_path / "m.safetensors")

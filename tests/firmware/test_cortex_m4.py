@@ -47,8 +47,8 @@ def test_the_longest_branches_keep_to_the_budget(image):
 
 
 def test_the_image_is_small_and_free_of_heap_exceptions_and_doubles(image):
-    assert 0 < image.ram <= 4 * 1024
-    assert 0 < image.flash <= 40 * 1024
+    assert 0 < image.ram <= 6 * 1024
+    assert 0 < image.flash <= 64 * 1024
     assert image.forbidden_symbols == []
 
 

@@ -51,6 +51,7 @@ Input = structure(
 )
 Memory = structure(
     error=c_char_p,
+    least_thrust=c_float,
     most_thrust=c_float,
     **dict.fromkeys(("tested", "active", "on_ground"), c_bool),
     ground_height=c_float,
@@ -64,13 +65,13 @@ Memory = structure(
 class Crazyflie:
     """Plays the stabilizer loop. It starts on the floor with the motors off."""
 
-    def __init__(self, library, most_thrust=MOST_THRUST, motors_off=True):
+    def __init__(self, library, least_thrust=0.0128, most_thrust=MOST_THRUST, motors_off=True):
         self.c, self.memory = load(library), Memory()
         self.c.probe_update.restype = c_bool
         assert list((ctypes.c_size_t * 2).in_dll(self.c, "probe_sizes")) == [
             *map(ctypes.sizeof, (Memory, Input))
         ]
-        self.c.probe_init(ctypes.byref(self.memory), c_float(most_thrust))
+        self.c.probe_init(ctypes.byref(self.memory), c_float(least_thrust), c_float(most_thrust))
         self.input = Input(motors_off=motors_off, quaternion=(0, 0, 0, 1))
         self.setpoint = self.input.setpoint
         self.run(1)
@@ -214,9 +215,21 @@ def test_a_nan_in_a_setpoint_passes(crazyflie):
     assert crazyflie.memory.status == Status.OK
 
 
-def test_it_never_takes_over_with_weaker_motors_than_exported(library):
-    crazyflie = Crazyflie(library, most_thrust=0.11)
-    assert not crazyflie.run(10) and b"THRUST_MAX" in crazyflie.memory.error
+@pytest.mark.parametrize(
+    ("limit", "name"), [({"most_thrust": 0.11}, b"THRUST_MAX"), ({"least_thrust": 0.019}, b"THRUST_MIN")]
+)
+def test_it_never_takes_over_with_narrower_limits_than_exported(library, limit, name):
+    crazyflie = Crazyflie(library, **limit)
+    assert not crazyflie.run(10) and name in crazyflie.memory.error
+
+
+def test_the_firmwares_rounding_never_stops_a_motor(library):
+    crazyflie = Crazyflie(library, least_thrust=0.013)
+    crazyflie.input.position[2] = crazyflie.setpoint.position[2] = 1
+    crazyflie.input.gyro_deg[0] = 2000
+    assert crazyflie.run(10)
+    least = int(min(crazyflie.memory.motor_share) * 65535) / 65535 * MOST_THRUST
+    assert 0.013 <= least < 0.01301
 
 
 def test_it_never_takes_over_after_a_failed_self_test(library, tmp_path):

@@ -44,6 +44,34 @@ def test_command_writes_the_folder_and_warns_of_a_simulators_vehicle(tmp_path):
     } <= content(tmp_path / "a" / "b").keys()
 
 
+@pytest.mark.parametrize(
+    ("name", "mass", "least", "most"),  # CF_MASS, THRUST_MIN and THRUST_MAX of the firmware
+    [("crazyflie-2.1", 0.029, 0.0128175784, 0.12), ("crazyflie-brushless", 0.0393, 0.0213626307, 0.2)],
+)
+def test_a_real_vehicles_preset_exports_as_it_is(tmp_path, name, mass, least, most):
+    result = export(name, out=tmp_path, target="crazyflie")
+    assert (result["vehicle"], result["law"], result["warnings"]) == (name, "observer", [])
+    vehicle = hamadapt.load_vehicle(name)
+    assert vehicle.mass == mass and (vehicle.command_max == most).all()
+    assert (least <= vehicle.command_min).all() and (vehicle.command_min < 1.001 * least).all()
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "named"),
+    [
+        (0.0, 0.12, ["THRUST_MIN"]),
+        ([0.013, 0.013, 0.012, 0.013], 0.1, ["THRUST_MIN"]),
+        (0.03, 0.21, ["THRUST_MAX"]),
+        (0.013, 0.2, ["THRUST_MAX", "THRUST_MIN"]),  # Each suits a build, but not the same one.
+        (0.02, 0.18, []),
+    ],
+)
+def test_limits_are_checked_against_the_firmwares(tmp_path, low, high, named):
+    vehicle = hamadapt.load_vehicle("crazyflie-2.1").replace(actuators={"min": low, "max": high})
+    warnings = export(vehicle=vehicle, out=tmp_path, target="crazyflie")["warnings"]
+    assert [re.search(r"THRUST_M..", warning)[0] for warning in warnings] == named
+
+
 def test_command_passes_its_options_on(tmp_path):
     (tmp_path / "gains.toml").write_text("max_speed = 1.375\n")
     options = ["--dt", 0.01, "--delay", 0.02, "--law", "none", "--gains", tmp_path / "gains.toml"]
@@ -73,6 +101,7 @@ def test_command_reports_a_mistake_in_one_line(tmp_path):
     ("options", "message"),
     [
         ({"model": "crazyfly"}, "did you mean 'crazyflie'"),
+        ({"vehicle": "crazyflie-2.2"}, "did you mean 'crazyflie-2.1'"),
         ({"model": "crazyflie", "vehicle": "pendulum"}, "made for vehicle"),
         ({"vehicle": "crazyflie", "law": "composite"}, "needs a model"),
         ({"model": "crazyflie", "dt": 500}, "dt must be"),

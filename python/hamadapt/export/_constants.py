@@ -82,6 +82,7 @@ def sizes_header(settings: Settings) -> str:
         f"#define HAMADAPT_ACTUATORS {settings.vehicle.actuators}\n"
         f"#define HAMADAPT_PERIOD {_number(settings.dt)}  // s\n"
         f"#define HAMADAPT_COMMAND_MAX {_number(settings.vehicle.command_max.max())}  // of any actuator\n"
+        f"#define HAMADAPT_COMMAND_MIN {_number(settings.vehicle.command_min.min())}\n"
     )
 
 

@@ -6,6 +6,7 @@ from warnings import catch_warnings
 
 from .._config import resolve
 from .._errors import HamadaptError, HamadaptWarning, suggest
+from .._files import PRESETS
 from .._gains import GainsLike, MadeFor
 from .._model import Model, as_model
 from .._paths import FIRMWARE, get_include
@@ -30,6 +31,12 @@ def _read_tree(folder: Path, prefix: str) -> dict[str, bytes]:
     return files
 
 
+def _is_vehicle_preset(name: object) -> bool:
+    """Whether it names a shipped vehicle that has no shipped model."""
+    vehicles, models = ({path.stem for path in PRESETS.glob(kind)} for kind in ("*.toml", "*.safetensors"))
+    return isinstance(name, str) and name in vehicles - models and not Path(name).is_file()
+
+
 def export(
     model: Model | PathLike | None = None,
     *,
@@ -44,7 +51,8 @@ def export(
     """Write a controller as a folder that builds alone. See docs/embedding.md.
 
     Args:
-        model: A Model, a shipped model's name or a path. Without one, the controller is an observer.
+        model: A Model, a shipped model's name or a path. Without one, the controller is an observer,
+            as it is for the name of a preset that has no model.
         out: The folder. An earlier export in it is replaced; other files stay.
         vehicle: By default, the one that the model was trained for.
         dt, delay, law, gains: As for Controller.
@@ -56,6 +64,8 @@ def export(
     """
     if target not in _TARGETS:
         raise HamadaptError(f"unknown target {target!r}; {suggest(str(target), _TARGETS)}")
+    if vehicle is None and _is_vehicle_preset(model):
+        model, vehicle = None, str(model)
     model = None if model is None else as_model(model, vehicle)
     if vehicle is None:
         if model is None:

@@ -3,8 +3,8 @@
 
 const size_t probe_sizes[] = {sizeof(Pilot), sizeof(PilotInput)};
 
-void probe_init(Pilot* pilot, float most_thrust) {
-  pilot_init(pilot, most_thrust);
+void probe_init(Pilot* pilot, float least_thrust, float most_thrust) {
+  pilot_init(pilot, least_thrust, most_thrust);
 }
 
 bool probe_update(Pilot* pilot, const PilotInput* input) {
