@@ -68,7 +68,7 @@ inline bool read_number(PyObject* object, double& number) {
     return true;
   }
   int overflow = 1;
-  if (PyLong_CheckExact(object)) {
+  if (PyLong_CheckExact(object) || PyBool_Check(object)) {
     number = static_cast<double>(PyLong_AsLongAndOverflow(object, &overflow));
   }
   return overflow == 0;
@@ -167,7 +167,7 @@ class Argument {
 
   const double* data_;
   py::object array_;
-  std::array<double, 4> numbers_;
+  std::array<double, hamadapt::kExtraSignals> numbers_;
 };
 
 /// A float64 array as in plain_data(). With `data`, a view of that.

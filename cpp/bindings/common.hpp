@@ -20,7 +20,8 @@ using Doubles = py::array_t<double, py::array::c_style | py::array::forcecast>;
 struct Controllers {
   std::unique_ptr<Engine> engine;
   py::ssize_t count;
-  py::ssize_t actuators;
+  py::ssize_t command_size;
+  py::ssize_t signals;
   py::ssize_t weights;
   double period;
   std::atomic<bool> busy{false};      // while a call works on it without the GIL

@@ -8,6 +8,7 @@ namespace hamadapt_host {
 namespace {
 
 using hamadapt::kHidden;
+using hamadapt::kInputs;
 using hamadapt::kSignals;
 
 template <typename Visit>
@@ -31,6 +32,11 @@ void for_each_gain(hamadapt::Gains<double>& g, const Visit& visit) {
   visit("c_rate", &g.c_rate, 1);
   visit("max_tilt", &g.max_tilt, 1);
   visit("max_speed", &g.max_speed, 1);
+  visit("max_acceleration", &g.max_acceleration, 1);
+  visit("max_jerk", &g.max_jerk, 1);
+  visit("torque_bandwidth", &g.torque_bandwidth, 1);
+  visit("rate_smoothing_time", &g.rate_smoothing_time, 1);
+  visit("accelerometer_bandwidth", &g.accelerometer_bandwidth, 1);
 }
 
 /// Copies a matrix of `rows` x `columns` into a larger C array.
@@ -52,8 +58,19 @@ int count_of(const py::dict& source, const char* key, int most) {
   return static_cast<int>(count);
 }
 
-py::dict default_gains(const py::dict& vehicle, int law, double period, double delay) {
-  auto gains = hamadapt::default_gains(to_vehicle(vehicle), static_cast<hamadapt::Law>(law), period, delay);
+Config without_gains(const py::dict& source) {
+  const py::dict inner_loop = source["inner_loop"];
+  return {to_vehicle(source["vehicle"]),
+          {},
+          static_cast<hamadapt::Law>(source["law"].cast<int>()),
+          source["period"].cast<double>(),
+          source["delay"].cast<double>(),
+          static_cast<hamadapt::Output>(source["output"].cast<int>()),
+          {inner_loop["rate_lag"].cast<double>(), inner_loop["attitude_lag"].cast<double>()}};
+}
+
+py::dict default_gains(const py::dict& config, int style) {
+  auto gains = hamadapt::default_gains(without_gains(config), static_cast<hamadapt::Style>(style));
   py::dict result;
   for_each_gain(gains, [&](const char* name, const double* v, int size) {
     result[name] = size == 1 ? py::object(py::float_(v[0])) : py::object(py::make_tuple(v[0], v[1], v[2]));
@@ -62,18 +79,18 @@ py::dict default_gains(const py::dict& vehicle, int law, double period, double d
 }
 
 Doubles features(const py::dict& tensors, const Doubles& signals) {
-  if (signals.ndim() != 2 || signals.shape(1) != kSignals) {
-    throw ConfigError("signals must have shape (n, 17)");
-  }
-
   const auto network = to_network<double>(tensors);
+  const int width = kSignals + network->signals;
+  if (signals.ndim() != 2 || signals.shape(1) < width) {
+    throw ConfigError("signals must have shape (n, " + std::to_string(width) + ")");
+  }
   Doubles result({signals.shape(0), py::ssize_t{6}, py::ssize_t{network->features}});
   hamadapt::detail::NetworkPass<double, kMaxFeatures> pass{};
   hamadapt::detail::NetworkUnits<double> units{};
   const int live = hamadapt::detail::live_outputs(*network);
   for (py::ssize_t row = 0; row < signals.shape(0); ++row) {
     units = {};
-    std::copy_n(signals.data(row), kSignals, units.value);
+    std::copy_n(signals.data(row), width, units.value);
     hamadapt::detail::evaluate(*network, live, units, pass);
     for (int axis = 0; axis < 6; ++axis) {
       for (int k = 0; k < network->features; ++k) {
@@ -135,11 +152,7 @@ Vehicle to_vehicle(const py::dict& source) {
 }
 
 Config to_config(const py::dict& source) {
-  Config config{to_vehicle(source["vehicle"]),
-                {},
-                static_cast<hamadapt::Law>(source["law"].cast<int>()),
-                source["period"].cast<double>(),
-                source["delay"].cast<double>()};
+  Config config = without_gains(source);
   const py::dict gains = source["gains"];
   for_each_gain(config.gains,
                 [&](const char* name, double* target, int size) { read(gains, name, target, size); });
@@ -149,10 +162,13 @@ Config to_config(const py::dict& source) {
 template <typename S>
 std::unique_ptr<Network<S>> to_network(const py::dict& tensors) {
   auto network = std::make_unique<Network<S>>();
-  const int inputs = network->inputs = count_of(tensors, "input_index", kSignals);
+  const int inputs = network->inputs = count_of(tensors, "input_index", kInputs);
   const int features = network->features = count_of(tensors, "prior_mean", kMaxFeatures);
   const int hidden = count_of(tensors, "hidden_bias", kHidden);
   read(tensors, "input_index", network->input_index, inputs);
+  network->signals =
+      std::clamp(*std::max_element(network->input_index, network->input_index + inputs) + 1 - kSignals, 0,
+                 hamadapt::kExtraSignals);
   read(tensors, "input_low", network->input_low, inputs);
   read(tensors, "input_high", network->input_high, inputs);
   read(tensors, "input_offset", network->input_offset, inputs);

@@ -11,8 +11,9 @@ std::unique_ptr<Controllers> make_controllers(const py::dict& settings, const py
   auto self = std::make_unique<Controllers>();
   self->engine = make_engine(config, network.get(), std::max<std::size_t>(count, 1));
   self->count = static_cast<py::ssize_t>(std::max<std::size_t>(count, 1));
-  self->actuators = config.vehicle.actuators;
-  self->weights = 6 + self->actuators + (network ? network->features : 0);
+  self->command_size = self->engine->command_size();
+  self->signals = self->engine->signal_count();
+  self->weights = 6 + config.vehicle.actuators + (network ? network->features : 0);
   self->period = config.period;
   return self;
 }
@@ -38,6 +39,10 @@ void bind_reports(py::class_<Controllers>& type) {
   type.def("_adapting", [](Controllers& self) {
     return gather<bool>(self, 1, [](Engine& e, std::size_t i, bool* row) { *row = e.adapting(i); });
   });
+  type.def("_airborne", [](Controllers& self) {
+    return gather<int>(self, 1,
+                       [](Engine& e, std::size_t i, int* row) { *row = static_cast<int>(e.airborne(i)); });
+  });
   type.def("_wrench", [](Controllers& self) {
     return gather<double>(self, 6, [](Engine& e, std::size_t i, double* row) { e.wrench(i, row); });
   });
@@ -59,6 +64,12 @@ void bind_changes(py::class_<Controllers>& type) {
     const Claim claim(self);
     for (py::ssize_t i = 0; i < self.count; ++i) {
       self.engine->set_adapting(i, adapting.at(i));
+    }
+  });
+  type.def("_set_airborne", [](Controllers& self, const py::list& airborne) {
+    const Claim claim(self);
+    for (py::ssize_t i = 0; i < self.count; ++i) {
+      self.engine->set_airborne(i, static_cast<hamadapt::Airborne>(airborne[i].cast<int>()));
     }
   });
   type.def("_reset", [](Controllers& self, const Flags& which) {

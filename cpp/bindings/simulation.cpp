@@ -181,15 +181,26 @@ double period_before(const StepArrays& arrays, py::ssize_t step, double usual) {
 Control native_control(Controllers& controller, const Rows& rows, const StepArrays& arrays) {
   const py::ssize_t size = rows.width("command");
   Engine* const engine = controller.engine.get();
-  if (controller.actuators != size) {  // CORE
+  if (controller.command_size != size || controller.signals > arrays.signals) {
     throw ConfigError("the controller does not fit the flight's commands and signals");
   }
   return [=, period = controller.period, commands = rows.of("command", size),
           sent = rows.of("sent", kReferenceSize), status = rows.of<hamadapt::Status>("status", 1),
-          estimate = rows.of("estimate", 6)](py::ssize_t k) {  // CAPTURE
+          estimate = rows.of("estimate", 6), telling = rows.optional<std::int8_t>("telling", 1),
+          readings = rows.of("reading", kReadingSize)](py::ssize_t k) {
+    if (telling != nullptr) {
+      const Telling feet =
+          readings[k * kReadingSize + kFeetReading] > 0 ? Telling::kGrounded : Telling::kAirborne;
+      engine->set_airborne(
+          0, static_cast<hamadapt::Airborne>(static_cast<Telling>(telling[k]) == Telling::kAskFeet
+                                                 ? feet
+                                                 : static_cast<Telling>(telling[k])));
+    }
     const double* x = arrays.measured + k * kStateSize;
-    status[k] = engine->step({x, x + 3, x + 7, x + 10, sent + k * kReferenceSize},  // INPUTS
-                             period_before(arrays, k, period), commands + k * size);
+    status[k] = engine->step(
+        {x, x + 3, x + 7, x + 10, sent + k * kReferenceSize, arrays.measured_signals + k * arrays.signals,
+         arrays.specific_force != nullptr ? arrays.specific_force + k * 3 : nullptr},
+        period_before(arrays, k, period), commands + k * size);
     engine->disturbance(0, estimate + k * 6);
     return true;
   };

@@ -1,4 +1,6 @@
 // `step`, as a vectorcall method of its own, and the status that a loop reads after it.
+#include <optional>
+
 #include "bindings/arrays.hpp"
 #include "bindings/direct.hpp"
 #include "bindings/references.hpp"
@@ -7,8 +9,9 @@ namespace hamadapt_host {
 namespace {
 
 constexpr std::size_t kRequired = 5;
-constexpr std::array<const char*, 7> kParameters{
-    "position", "quaternion_xyzw", "velocity_world", "rate_body", "reference", "dt", "out"};
+constexpr std::array<const char*, 9> kParameters{"position",  "quaternion_xyzw", "velocity_world",
+                                                 "rate_body", "reference",       "dt",
+                                                 "out",       "signals",         "specific_force"};
 using Arguments = std::array<PyObject*, kParameters.size()>;
 
 // NOLINTBEGIN(*-avoid-non-const-global-variables): set when the module loads
@@ -18,7 +21,7 @@ Arguments parameter_names{};  // interned
 
 Arguments match(PyObject* const* values, py::ssize_t positional, PyObject* keywords) {
   if (positional > static_cast<py::ssize_t>(kRequired)) {
-    throw py::type_error("step() takes 5 positional arguments; pass dt and out by name");
+    throw py::type_error("step() takes 5 positional arguments; pass the others by name");
   }
   Arguments arguments{};
   for (py::ssize_t i = 0; i < positional; ++i) {
@@ -45,15 +48,19 @@ Arguments match(PyObject* const* values, py::ssize_t positional, PyObject* keywo
   return arguments;
 }
 
+bool is_given(PyObject* argument) {
+  return argument != nullptr && argument != Py_None;
+}
+
 /// An array for one command. Making one costs a quarter of a step, so a recent result that nothing refers
 /// to any longer is given out again, as `zip` does with its tuples.
 py::object command_array(Controllers& self) {
   for (const py::object& result : self.results) {
-    if (result && is_abandoned(result.ptr(), self.actuators)) {
+    if (result && is_abandoned(result.ptr(), self.command_size)) {
       return result;
     }
   }
-  py::object result = new_array(-1, self.actuators);
+  py::object result = new_array(-1, self.command_size);
   std::swap(self.results[0], self.results[1]);
   self.results[0] = result;
   return result;
@@ -74,18 +81,25 @@ py::object run_step(Controllers& self, const Arguments& arguments) {
     throw py::value_error(
         "reference must be a Reference, or a ReferenceBatch with a row for each vehicle of a batch");
   }
-  const bool timed = arguments[5] != nullptr && arguments[5] != Py_None;
+  const bool timed = is_given(arguments[5]);
   const double dt = timed ? PyFloat_AsDouble(arguments[5]) : self.period;
   if (timed && dt == -1 && PyErr_Occurred() != nullptr) {
     throw py::error_already_set();
   }
-  const bool given = arguments[6] != nullptr && arguments[6] != Py_None;
+  const bool given = is_given(arguments[6]);
   py::object out = given   ? py::reinterpret_borrow<py::object>(arguments[6])
-                   : Batch ? new_array(rows, self.actuators)
+                   : Batch ? new_array(rows, self.command_size)
                            : command_array(self);
-  double* command = given ? output_data(out.ptr(), rows, self.actuators) : data_of(out.ptr());
-  const Inputs inputs{position.data(), quaternion.data(), velocity.data(), rate.data(),
-                      reference.values.data()};
+  double* command = given ? output_data(out.ptr(), rows, self.command_size) : data_of(out.ptr());
+  Inputs inputs{position.data(), quaternion.data(), velocity.data(), rate.data(), reference.values.data()};
+  std::optional<Argument> signals;
+  std::optional<Argument> specific_force;
+  if (is_given(arguments[7]) && self.signals > 0) {
+    inputs.signals = signals.emplace(arguments[7], kParameters[7], rows, self.signals).data();
+  }
+  if (is_given(arguments[8])) {
+    inputs.specific_force = specific_force.emplace(arguments[8], kParameters[8], rows, 3).data();
+  }
   if constexpr (Batch) {
     const Claim claim(self);
     const py::gil_scoped_release release;
@@ -117,9 +131,10 @@ void add_step(const py::type& type) {
       "step", reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(&step<Batch>)),
       METH_FASTCALL | METH_KEYWORDS,
       "step($self, /, position, quaternion_xyzw, velocity_world, rate_body, reference, *, dt=None, "
-      "out=None)\n--\n\n"
-      "The command for each actuator: finite and within its limits for any values. See `status`.\n\n"
-      "`dt` is the time since the last step, if not the usual one. `out` is an array to reuse."};
+      "out=None, signals=None, specific_force=None)\n--\n\n"
+      "The command that `output` names: finite and within its limits for any values. See `status`.\n\n"
+      "`dt` is the time since the last step, if not the usual one. `out` is an array to reuse.\n"
+      "`signals` are those that the model names, and `specific_force` is the accelerometer's reading."};
   type.attr("step") =
       py::reinterpret_steal<py::object>(PyDescr_NewMethod(subclass_of<Controllers>(type), &method));
 }

@@ -32,6 +32,7 @@ typedef struct hamadapt_reference {
   float quaternion_xyzw[4];  ///< the attitude is Rz(yaw) times this; four zeros stand for {0, 0, 0, 1}
   float rate_body[3];
   float angular_acceleration_body[3];
+  float velocity_only[3];  ///< other than zero for each world axis whose position is not tracked
 } hamadapt_reference;
 
 /// The bits of a step's status.

@@ -23,7 +23,7 @@ constexpr int kMaxActuators = 12;
 constexpr int kMaxFeatures = 14;
 constexpr int kHistory = 64;
 constexpr std::ptrdiff_t kStateSize = 13;      // the fields of hamadapt::State, in order
-constexpr std::ptrdiff_t kReferenceSize = 27;  // those of hamadapt::Reference
+constexpr std::ptrdiff_t kReferenceSize = 30;  // those of hamadapt::Reference
 
 using Vehicle = hamadapt::Vehicle<double, kMaxActuators>;
 using Config = hamadapt::Config<double, kMaxActuators>;
@@ -43,6 +43,8 @@ struct Inputs {
   const double* velocity_world;
   const double* rate_body;
   const double* reference;
+  const double* signals = nullptr;         // signal_count() a row, or null
+  const double* specific_force = nullptr;  // or null
 };
 
 /// Any number of controllers with one configuration.
@@ -55,6 +57,9 @@ class Engine {
   Engine& operator=(Engine&&) = delete;
   virtual ~Engine() = default;
 
+  /// The length of a command: one for each actuator, or the thrust with a rate or a quaternion.
+  [[nodiscard]] virtual int command_size() const noexcept = 0;
+  [[nodiscard]] virtual int signal_count() const noexcept = 0;
   /// Steps the first controller.
   virtual hamadapt::Status step(const Inputs& inputs, double dt, double* command) noexcept = 0;
   /// Steps all. `reference_stride` is 0 if they share a reference.
@@ -62,6 +67,8 @@ class Engine {
                         double* commands) noexcept = 0;
   virtual void reset(std::size_t index) noexcept = 0;
   virtual void set_adapting(std::size_t index, bool adapting) noexcept = 0;
+  virtual void set_airborne(std::size_t index, hamadapt::Airborne airborne) noexcept = 0;
+  [[nodiscard]] virtual hamadapt::Airborne airborne(std::size_t index) const noexcept = 0;
   [[nodiscard]] virtual hamadapt::Status status(std::size_t index) const noexcept = 0;
   [[nodiscard]] virtual bool adapting(std::size_t index) const noexcept = 0;
   virtual void wrench(std::size_t index, double* wrench) const noexcept = 0;

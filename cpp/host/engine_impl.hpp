@@ -13,7 +13,7 @@ namespace host = hamadapt_host;
 
 template <int A>
 Config<double, A> narrow(const host::Config& wide) {
-  Config<double, A> config{{}, wide.gains, wide.law, wide.period, wide.delay};
+  Config<double, A> config{{}, wide.gains, wide.law, wide.period, wide.delay, wide.output, wide.inner_loop};
   const host::Vehicle& from = wide.vehicle;
   Vehicle<double, A>& to = config.vehicle;
   to.actuators = from.actuators;
@@ -39,11 +39,12 @@ Network<float, L> narrow(const host::Network<float>* wide) {
   }
   network.inputs = wide->inputs;
   network.features = wide->features;
-  std::copy_n(wide->input_index, kSignals, network.input_index);
-  std::copy_n(wide->input_low, kSignals, network.input_low);
-  std::copy_n(wide->input_high, kSignals, network.input_high);
-  std::copy_n(wide->input_offset, kSignals, network.input_offset);
-  std::copy_n(wide->input_scale, kSignals, network.input_scale);
+  network.signals = wide->signals;
+  std::copy_n(wide->input_index, kInputs, network.input_index);
+  std::copy_n(wide->input_low, kInputs, network.input_low);
+  std::copy_n(wide->input_high, kInputs, network.input_high);
+  std::copy_n(wide->input_offset, kInputs, network.input_offset);
+  std::copy_n(wide->input_scale, kInputs, network.input_scale);
   std::copy_n(wide->prior_mean, L, network.prior_mean);
   std::copy_n(wide->prior_variance, L, network.prior_variance);
   std::copy_n(wide->hidden_bias, kHidden, network.hidden_bias);
@@ -53,7 +54,7 @@ Network<float, L> narrow(const host::Network<float>* wide) {
       const int from = wide->output(axis, k);
       const int to = network.output(axis, k);
       network.output_bias[to] = wide->output_bias[from];
-      for (int row = 0; row < kHidden + kSignals; ++row) {
+      for (int row = 0; row < kHidden + kInputs; ++row) {
         network.output_weight[row][to] = wide->output_weight[row][from];
       }
     }
@@ -69,7 +70,8 @@ class EngineImpl final : public host::Engine {
         pipeline_(narrow<A>(config), network != nullptr ? &network_ : nullptr),
         memories_(count),
         actuators_(config.vehicle.actuators),
-        features_(network_.features) {
+        features_(network_.features),
+        output_(config.output) {
     for (auto& memory : memories_) {
       memory.adapting = true;
       pipeline_.reset(memory);
@@ -77,6 +79,11 @@ class EngineImpl final : public host::Engine {
   }
 
   [[nodiscard]] const char* error() const { return pipeline_.error(); }
+
+  [[nodiscard]] int command_size() const noexcept override {
+    return output_ == Output::kActuators ? actuators_ : output_ == Output::kRates ? 4 : 5;
+  }
+  [[nodiscard]] int signal_count() const noexcept override { return network_.signals; }
 
   Status step(const host::Inputs& inputs, double dt, double* command) noexcept override {
     return step_one(memories_[0], inputs, dt, command);
@@ -88,9 +95,14 @@ class EngineImpl final : public host::Engine {
     for (auto& memory : memories_) {
       prefetch(&memory + 1);
       step_one(memory, row, dt, commands);
-      row = {row.position + 3, row.quaternion_xyzw + 4, row.velocity_world + 3, row.rate_body + 3,
-             row.reference + reference_stride};
-      commands += actuators_;
+      row = {row.position + 3,
+             row.quaternion_xyzw + 4,
+             row.velocity_world + 3,
+             row.rate_body + 3,
+             row.reference + reference_stride,
+             row.signals != nullptr ? row.signals + network_.signals : nullptr,
+             row.specific_force != nullptr ? row.specific_force + 3 : nullptr};
+      commands += command_size();
     }
   }
 
@@ -99,6 +111,13 @@ class EngineImpl final : public host::Engine {
     memories_[index].adapting = adapting;
   }
 
+  void set_airborne(std::size_t index, Airborne airborne) noexcept override {
+    memories_[index].airborne = airborne;
+  }
+
+  [[nodiscard]] Airborne airborne(std::size_t index) const noexcept override {
+    return memories_[index].airborne;
+  }
   [[nodiscard]] Status status(std::size_t index) const noexcept override { return memories_[index].status; }
   [[nodiscard]] bool adapting(std::size_t index) const noexcept override { return memories_[index].adapting; }
 
@@ -141,9 +160,16 @@ class EngineImpl final : public host::Engine {
     std::memcpy(state.rate_body.data(), in.rate_body, sizeof state.rate_body);
     const auto& reference = *reinterpret_cast<const Reference<double>*>(in.reference);
     typename Steps::Workspace workspace;  // NOLINT(*-member-init): written before it is read
-    const Status status = pipeline_.step(memory, workspace, state, reference, dt);
+    const Status status =
+        pipeline_.step(memory, workspace, state, reference, dt, {in.signals, in.specific_force});
     for (int j = 0; j < A && j < actuators_; ++j) {
       command[j] = memory.actuators.command[j];
+    }
+    if (output_ == Output::kRates) {
+      store(memory.demand.rate, command + 1);
+    } else if (output_ == Output::kAttitude) {
+      store(memory.demand.attitude.xyz, command + 1);
+      command[4] = memory.demand.attitude.w;
     }
     return status;
   }
@@ -166,6 +192,7 @@ class EngineImpl final : public host::Engine {
   std::vector<Memory> memories_;
   int actuators_;
   int features_;
+  Output output_;
 };
 
 template <int A, int L>

@@ -59,7 +59,7 @@ inline BodyState delayed_state(const StepArrays& arrays, double delay, std::ptrd
 inline double distance(const double* position, const double* reference) {
   double square = 0;
   for (int i = 0; i < 3; ++i) {
-    const bool tracked = kReferenceSize <= 27 || reference[kReferenceSize - 3 + i] == 0;
+    const bool tracked = reference[kReferenceSize - 3 + i] == 0;
     square += tracked ? (position[i] - reference[i]) * (position[i] - reference[i]) : 0;
   }
   return std::sqrt(square);

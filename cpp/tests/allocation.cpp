@@ -7,10 +7,11 @@ TEST_CASE("a saturated quadrotor keeps roll and pitch") {
   const auto& matrices = body.at({});
   detail::Allocator<double, 4> allocator{};
   allocator.configure(config_of(vehicle, hamadapt::Law::kNone), detail::Priority::kTilt);
+  detail::Allocator<double, 4>::Workspace work{};
   const double healthy[4] = {};
   detail::PerActuator<double, 4> command{};
   const auto allocate = [&](const detail::V6<double>& wrench) {
-    return allocator.allocate(matrices, healthy, wrench, command);
+    return allocator.allocate(matrices, healthy, wrench, work, command);
   };
   CHECK(allocate(matrices.wrench({{0.10, 0.12, 0.14, 0.18}})) == hamadapt::kSaturated);
   CHECK(near(V4(command.values), V4(0.07, 0.09, 0.11, 0.15), 1e-12));

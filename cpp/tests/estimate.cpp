@@ -30,7 +30,7 @@ TEST_CASE("the block update equals three textbook scalar updates") {
   const auto network = random_network(random);
   const auto config = config_of(quadrotor<double>(), hamadapt::Law::kComposite);
   detail::Kalman<double, 4, 6> estimator{};
-  estimator.configure(config, &network);
+  estimator.configure(config, &network, detail::free_mask(config.vehicle));
   detail::Estimate<double, 4, 6> estimate{};
   estimator.reset(estimate, nullptr);
   double scale[6];
@@ -93,10 +93,9 @@ TEST_CASE("the estimator finds what the applied wrench does not explain") {
   const detail::V6<double> push{{0.02, -0.01, 0.03}, {1e-4, 0, -2e-4}};
   const double dt = config.period;
   const detail::PerActuator<double, 4> thrust{{0.07, 0.07, 0.07, 0.07}};
-  const detail::Applied<double, 4> applied{matrices.wrench(thrust) * dt,
-                                           {{0.07 * dt, 0.07 * dt, 0.07 * dt, 0.07 * dt}}};
+  const detail::Applied<double, 4> applied{matrices.wrench(thrust), thrust};
   for (int step = 0; step < 4000; ++step) {
-    estimator.learn(memory, work, level.place.rotation, matrices.input, applied.impulse + push * dt, applied,
+    estimator.learn(memory, work, level.place.rotation, matrices.input, (applied.wrench + push) * dt, applied,
                     dt, {});
   }
   detail::Disturbance<double> disturbance{};

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 from . import _core
@@ -12,6 +13,8 @@ from ._types import PathLike
 from ._vehicle import Vehicle, as_vehicle
 
 LAWS = ("none", "paper", "observer", "composite")  # in the order of hamadapt::Law
+OUTPUTS = ("actuators", "rates", "attitude")  # of hamadapt::Output
+STYLES = ("robust", "precise")  # of hamadapt::Style
 LEARNED_LAWS = ("paper", "composite")
 
 
@@ -30,6 +33,19 @@ def vehicle_config(vehicle: Vehicle) -> dict[str, Any]:
     }
 
 
+def _config(vehicle: Vehicle, gains: Gains | None, made_for: MadeFor) -> dict[str, Any]:
+    inner = None if vehicle.owns_actuators else vehicle.autopilot
+    return {
+        "vehicle": vehicle_config(vehicle),
+        "gains": dict(vars(gains)) if gains else None,
+        "law": LAWS.index(made_for.law),
+        "period": made_for.period,
+        "delay": made_for.delay,
+        "output": OUTPUTS.index(made_for.output),
+        "inner_loop": {name: getattr(inner, name, 0.0) for name in ("rate_lag", "attitude_lag")},
+    }
+
+
 @dataclass(frozen=True)
 class Settings:
     """All that defines a controller. `model` is None when the law does not use one."""
@@ -40,32 +56,51 @@ class Settings:
     gains: Gains
     dt: float
     delay: float
+    output: str = "actuators"
 
     def config(self) -> dict[str, Any]:
         """The fields of hamadapt::Config."""
-        return {
-            "vehicle": vehicle_config(self.vehicle),
-            "gains": dict(vars(self.gains)),
-            "law": LAWS.index(self.law),
-            "period": self.dt,
-            "delay": self.delay,
-        }
+        return _config(self.vehicle, self.gains, MadeFor(self.dt, self.delay, self.law, self.output))
+
+
+def _choice(what: str, name: str, options: tuple[str, ...]) -> None:
+    if name not in options:
+        raise HamadaptError(f"unknown {what} {name!r}; {suggest(str(name), options)}")
+
+
+def commanded(vehicle: Vehicle | PathLike, output: str | None) -> tuple[Vehicle, str]:
+    """The vehicle as that output sees it. A vehicle without rotors gets "attitude" by default."""
+    vehicle = as_vehicle(vehicle)
+    if output is None:
+        output = "actuators" if vehicle.owns_actuators else "attitude"
+    _choice("output", output, OUTPUTS)
+    if output != "actuators":
+        return vehicle.above_autopilot(), output
+    if not vehicle.owns_actuators:
+        raise HamadaptError(f'vehicle {vehicle.name!r} has no rotors; use output "rates" or "attitude"')
+    return vehicle, output
 
 
 def default_gains(
-    vehicle: Vehicle | PathLike, *, dt: float, law: str = "composite", delay: float | None = None
+    vehicle: Vehicle | PathLike,
+    *,
+    dt: float,
+    law: str = "composite",
+    delay: float | None = None,
+    output: str | None = None,
+    style: str = "robust",
 ) -> Gains:
-    """The gains that a controller takes when given none."""
-    vehicle = as_vehicle(vehicle)
-    if law not in LAWS:
-        raise HamadaptError(f"unknown law {law!r}; {suggest(str(law), LAWS)}")
+    """The gains that a controller takes when given none or, with `style`, when given "precise"."""
+    vehicle, output = commanded(vehicle, output)
+    _choice("law", law, LAWS)
+    _choice("style", style, STYLES)
     delay = vehicle.delay if delay is None else delay
     if not (isinstance(dt, Real) and 1e-5 <= float(dt) <= 1):
         raise HamadaptError(f"dt must be a period from 0.00001 to 1 s, not {dt!r}")
     if not (isinstance(delay, Real) and 0 <= float(delay) <= 60):
         raise HamadaptError(f"delay must be a time from 0 to 60 s, not {delay!r}")
-    gains = Gains(**_core.default_gains(vehicle_config(vehicle), LAWS.index(law), float(dt), float(delay)))
-    return gains._for(MadeFor(float(dt), float(delay), law))
+    made_for = MadeFor(float(dt), float(delay), law, output)
+    return Gains(**_core.default_gains(_config(vehicle, None, made_for), STYLES.index(style)))._for(made_for)
 
 
 def resolve(
@@ -75,14 +110,18 @@ def resolve(
     law: str | None = None,
     gains: GainsLike | None = None,
     delay: float | None = None,
+    output: str | None = None,
 ) -> Settings:
     """Load what is named, fill in the defaults, and check that the parts belong together."""
-    vehicle = as_vehicle(vehicle)
+    vehicle, output = commanded(vehicle, output)
     if model is not None:
         model = for_vehicle(model, vehicle)
     if law is None:
         law = "observer" if model is None else "composite"
-    defaults = default_gains(vehicle, dt=dt, law=law, delay=delay)
+    style = STYLES[0]
+    if isinstance(gains, str | Path) and str(gains) in STYLES and not Path(gains).is_file():
+        style, gains = str(gains), None
+    defaults = default_gains(vehicle, dt=dt, law=law, delay=delay, output=output, style=style)
     if model is None and law in LEARNED_LAWS:
         raise HamadaptError(f"law {law!r} needs a model; without one, use 'observer'")
     return Settings(
@@ -92,4 +131,5 @@ def resolve(
         merge_gains(defaults, gains),
         float(dt),
         vehicle.delay if delay is None else float(delay),
+        output,
     )

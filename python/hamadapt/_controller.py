@@ -21,6 +21,14 @@ from ._version import __version__
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+_AIRBORNE: tuple[bool | None, ...] = (None, True, False)  # in the order of hamadapt::Airborne
+
+
+def _airborne_code(airborne: object) -> int:
+    if airborne not in _AIRBORNE:
+        raise HamadaptError(f"airborne must be True, False or None, not {airborne!r}")
+    return _AIRBORNE.index(airborne)
+
 
 class _Controllers(_core.Controllers):
     """What one controller and a batch share: settings, copying and pickling."""
@@ -32,11 +40,16 @@ class _Controllers(_core.Controllers):
 
     @property
     def vehicle(self) -> Vehicle:
+        """The vehicle or, above an autopilot, its `above_autopilot()`."""
         return self._settings.vehicle
 
     @property
     def law(self) -> str:
         return self._settings.law
+
+    @property
+    def output(self) -> str:
+        return self._settings.output
 
     @property
     def gains(self) -> Gains:
@@ -75,8 +88,10 @@ class Controller(_Controllers):
         model: A Model, a shipped model's name or a path.
         dt: The time between steps, in s.
         law: "composite" (the default with a model), "observer" (the default without), "paper" or "none".
-        gains: Gains, or a mapping or gains file that names some; the rest follow from the vehicle.
+        gains: "robust" (the default), "precise", Gains, or a mapping or gains file that names some.
         delay: The age of the state at a step, in s. By default the vehicle file's.
+        output: What a step gives. "actuators": a command for each. "rates": the thrust in N, then
+            rate_body. "attitude", the default for a vehicle without rotors: the thrust, then quaternion_xyzw.
     """
 
     def __init__(
@@ -88,8 +103,9 @@ class Controller(_Controllers):
         law: str | None = None,
         gains: GainsLike | None = None,
         delay: float | None = None,
+        output: str | None = None,
     ) -> None:
-        super().__init__(resolve(vehicle, model, dt, law, gains, delay), 1)
+        super().__init__(resolve(vehicle, model, dt, law, gains, delay, output), 1)
 
     if TYPE_CHECKING:
 
@@ -103,6 +119,8 @@ class Controller(_Controllers):
             *,
             dt: float | None = None,
             out: Array | None = None,
+            signals: ArrayLike | None = None,
+            specific_force: ArrayLike | None = None,
         ) -> Array: ...
 
         @property
@@ -126,15 +144,24 @@ class Controller(_Controllers):
 
     @property
     def adapting(self) -> bool:
-        """Clear this on the ground, or while the commands do not reach the actuators."""
+        """Clear this while the commands do not reach the actuators."""
         return bool(self._adapting()[0, 0])
 
     @adapting.setter
     def adapting(self, adapting: bool) -> None:
         self._set_adapting([bool(adapting)])
 
+    @property
+    def airborne(self) -> bool | None:
+        """Set this if you know whether the vehicle is off the ground. None, the default, detects it."""
+        return _AIRBORNE[self._airborne()[0, 0]]
+
+    @airborne.setter
+    def airborne(self, airborne: bool | None) -> None:
+        self._set_airborne([_airborne_code(airborne)])
+
     def reset(self) -> None:
-        """Forget the flight so far. `adapting` stays as it is."""
+        """Forget the flight so far. `adapting` and `airborne` stay as they are."""
         self._reset([True])
 
     def __repr__(self) -> str:
@@ -157,10 +184,11 @@ class ControllerBatch(_Controllers):
         law: str | None = None,
         gains: GainsLike | None = None,
         delay: float | None = None,
+        output: str | None = None,
     ) -> None:
         if not isinstance(count, int | np.integer) or count < 1:
             raise HamadaptError(f"count must be a whole number from 1, not {count!r}")
-        super().__init__(resolve(vehicle, model, dt, law, gains, delay), int(count))
+        super().__init__(resolve(vehicle, model, dt, law, gains, delay, output), int(count))
 
     if TYPE_CHECKING:
 
@@ -174,6 +202,8 @@ class ControllerBatch(_Controllers):
             *,
             dt: float | None = None,
             out: Array | None = None,
+            signals: ArrayLike | None = None,
+            specific_force: ArrayLike | None = None,
         ) -> Array: ...
 
     def __len__(self) -> int:
@@ -206,6 +236,16 @@ class ControllerBatch(_Controllers):
     @adapting.setter
     def adapting(self, adapting: ArrayLike) -> None:
         self._set_adapting(np.broadcast_to(adapting, self._count))
+
+    @property
+    def airborne(self) -> tuple[bool | None, ...]:
+        """True, False or None for each vehicle. Assign one value for all, or one for each."""
+        return tuple(_AIRBORNE[code] for code in self._airborne()[:, 0].tolist())
+
+    @airborne.setter
+    def airborne(self, airborne: Any) -> None:
+        each = np.broadcast_to(np.asarray(airborne, dtype=object), self._count)
+        self._set_airborne(list(map(_airborne_code, each)))
 
     def reset(self, which: Any = slice(None)) -> None:
         """Reset the controllers that an index, a slice or a mask picks; by default all."""

@@ -78,6 +78,11 @@ class Gains(_Recorded):
     c_rate: float
     max_tilt: float
     max_speed: float
+    max_acceleration: float = 0.0
+    max_jerk: float = 0.0
+    torque_bandwidth: float = 0.0
+    rate_smoothing_time: float = 0.0
+    accelerometer_bandwidth: float = 0.0
 
     def replace(self, **changes: Any) -> "Gains":
         """A copy with some gains changed. One number stands for all three axes."""

@@ -24,8 +24,9 @@ FIELDS: dict[str, slice | int] = {
     "quaternion_xyzw": slice(17, 21),
     "rate_body": slice(21, 24),
     "angular_acceleration_body": slice(24, 27),
+    "velocity_only": slice(27, 30),
 }
-SIZE = 27
+SIZE = 30
 _QUATERNION_W = 20
 
 
@@ -60,6 +61,7 @@ class _Storage(_core.References):
     quaternion_xyzw = _Field()
     rate_body = _Field()
     angular_acceleration_body = _Field()
+    velocity_only = _Field()
 
     def __init__(self, count: int | None, fields: dict[str, ArrayLike | None]) -> None:
         super().__init__(-1 if count is None else count)
@@ -89,8 +91,9 @@ class Reference(_Storage):
     """Where to be, in SI units. Its fields can be assigned, or changed in place.
 
     `position` and its derivatives are in the world frame; `yaw` is that of the Z-Y-X Euler angles. A
-    body that controls its attitude freely tracks Rz(yaw) R(quaternion_xyzw); a multirotor ignores the
-    last three fields. What is left out is zero, or the identity.
+    body that controls its attitude freely tracks Rz(yaw) R(quaternion_xyzw); a multirotor ignores that
+    quaternion and its rates. `velocity_only` flags the world axes whose position is not tracked. What is
+    left out is zero, or the identity.
     """
 
     __slots__ = ()
@@ -108,10 +111,11 @@ class Reference(_Storage):
         quaternion_xyzw: ArrayLike | None = None,
         rate_body: ArrayLike | None = None,
         angular_acceleration_body: ArrayLike | None = None,
+        velocity_only: ArrayLike | None = None,
     ) -> None:
         path = (position, velocity, acceleration, jerk, snap)
         attitude = (yaw, yaw_rate, quaternion_xyzw, rate_body, angular_acceleration_body)
-        super().__init__(None, dict(zip(FIELDS, path + attitude, strict=True)))
+        super().__init__(None, dict(zip(FIELDS, (*path, *attitude, velocity_only), strict=True)))
 
     def __repr__(self) -> str:
         return f"<Reference at {self.position.tolist()}, yaw {self.yaw:g}>"

@@ -18,6 +18,8 @@ class Status(IntFlag):
     LIMITED = 1 << 8
     WEIGHTS_LIMITED = 1 << 9
     NUMERICAL = 1 << 10
+    STALE = 1 << 12
+    INVALID_SIGNAL = 1 << 13
 
     def __str__(self) -> str:
         return str(self.name)

@@ -23,15 +23,15 @@ struct Place {
 /// Inverts the block of a symmetric matrix on the chosen axes, and zeroes the rest. False if that
 /// block is not positive definite.
 template <typename S>
-bool invert_block(S (&m)[6][6], const bool* axes, int first_axis) {
+bool invert_block(S (&m)[6][6], const bool* axes) {
   S diagonal[6];
   for (int i = 0; i < 6; ++i) {
     diagonal[i] = m[i][i];
     for (int j = 0; j < 6; ++j) {
-      m[i][j] = axes[i] && axes[j] && i >= first_axis && j >= first_axis ? m[i][j] : S(0);
+      m[i][j] = axes[i] && axes[j] ? m[i][j] : S(0);
     }
   }
-  for (int k = first_axis; k < 6; ++k) {
+  for (int k = 0; k < 6; ++k) {
     if (!axes[k]) {
       continue;
     }
@@ -62,8 +62,8 @@ struct BodyMatrices {
   V6<S> input[A];  // column by column
   S inverse_input[6][A];
 
-  /// Fills in the inverses. A multirotor's first driven axis is 2.
-  bool invert(const bool* free_axes, int first_driven) {
+  /// Fills in the inverses.
+  bool invert(const bool* free_axes, const bool* driven_axes) {
     auto& gram = inverse_mass.entries;  // borrowed to spare the stack
     std::memset(gram, 0, sizeof gram);
     S column[6];
@@ -75,7 +75,7 @@ struct BodyMatrices {
         }
       }
     }
-    const bool controllable = invert_block(gram, free_axes, first_driven);
+    const bool controllable = invert_block(gram, driven_axes);
     for (int j = 0; j < A; ++j) {
       store(input[j], column);
       for (int i = 0; i < 6; ++i) {
@@ -87,7 +87,7 @@ struct BodyMatrices {
     }
     mass.update();
     inverse_mass = mass;
-    const bool definite = invert_block(inverse_mass.entries, free_axes, 0);
+    const bool definite = invert_block(inverse_mass.entries, free_axes);
     inverse_mass.update();
     return definite && controllable;
   }
@@ -112,6 +112,32 @@ V6<S> free_mask(const Vehicle<S, A>& vehicle) {
     mask[i] = vehicle.free_axes[i] ? S(1) : S(0);
   }
   return v6(mask);
+}
+
+/// Whether the vehicle is a multirotor above an autopilot.
+template <typename S, int A>
+bool thrust_only(const Vehicle<S, A>& vehicle) {
+  return vehicle.multirotor && vehicle.actuators == 1;
+}
+
+/// Flags the axes along which the actuators push independently, and returns their number.
+template <typename S, int A>
+int driven_axes(const Vehicle<S, A>& vehicle, bool (&driven)[6]) {
+  const int first = vehicle.multirotor ? 2 : 0;
+  const int last = thrust_only(vehicle) ? 2 : 5;
+  int count = 0;
+  for (int i = 0; i < 6; ++i) {
+    driven[i] = vehicle.free_axes[i] && i >= first && i <= last;
+    count += driven[i] ? 1 : 0;
+  }
+  return count;
+}
+
+/// Whether there are actuators to spare.
+template <typename S, int A>
+bool is_redundant(const Vehicle<S, A>& vehicle) {
+  bool driven[6];
+  return vehicle.actuators > driven_axes(vehicle, driven);
 }
 
 /// The actuators' authority on each axis: the unit of the estimator's and the network's channels.
@@ -166,8 +192,9 @@ class RigidBody {
     const S moment =
         squared(rotation_gradient_.x) + squared(rotation_gradient_.y) + squared(rotation_gradient_.z);
     has_moment_ = moment > 0;
-    return matrices_.invert(vehicle.free_axes, vehicle.multirotor ? 2 : 0) &&
-           moment + squared(position_gradient_) < S(1e30);
+    bool driven[6];
+    detail::driven_axes(vehicle, driven);
+    return matrices_.invert(vehicle.free_axes, driven) && moment + squared(position_gradient_) < S(1e30);
   }
 
   [[nodiscard]] HAMADAPT_INLINE const detail::BodyMatrices<S, A>& at(
@@ -190,7 +217,7 @@ class RigidBody {
   }
 
  private:
-  [[nodiscard]] detail::V3<S> moment(const detail::M3<S>& rotation) const {
+  [[nodiscard]] HAMADAPT_APART detail::V3<S> moment(const detail::M3<S>& rotation) const {
     const detail::M3<S> rows = transposed(rotation);
     return cross(rows.x, rotation_gradient_.x) + cross(rows.y, rotation_gradient_.y) +
            cross(rows.z, rotation_gradient_.z);
@@ -226,7 +253,7 @@ class CustomBody {
     for (int j = 0; j < A; ++j) {
       matrices.input[j] = detail::v6(input.col(j).data());
     }
-    if (!matrices.invert(free_axes_, 0)) {
+    if (!matrices.invert(free_axes_, free_axes_)) {
       matrices.inverse_input[0][0] = std::numeric_limits<S>::quiet_NaN();
     }
     return matrices;

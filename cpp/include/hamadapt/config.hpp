@@ -8,21 +8,29 @@ namespace hamadapt {
 
 enum class Law : std::uint8_t { kNone, kPaper, kObserver, kComposite };
 
+/// What a step commands: each actuator, or the thrust with body rates or an attitude, for an autopilot.
+enum class Output : std::uint8_t { kActuators, kRates, kAttitude };
+
+/// What the caller knows of the ground.
+enum class Airborne : std::uint8_t { kDetect, kYes, kNo };
+
 /// What happened in a step: kOk, or any of the flags below.
 using Status = std::uint32_t;
 constexpr Status kOk = 0;
 constexpr Status kSaturated = 1U << 0U;          ///< The actuators cannot give the wrench asked for.
-constexpr Status kInvalidState = 1U << 1U;       ///< Not finite, or absurdly large. Fallback command.
-constexpr Status kInvalidQuaternion = 1U << 2U;  ///< Not finite, or far from unit length. Fallback.
-constexpr Status kInvalidReference = 1U << 3U;   ///< Either of the above in the reference. Fallback.
+constexpr Status kInvalidState = 1U << 1U;       ///< A signal is not finite, or absurdly large.
+constexpr Status kInvalidQuaternion = 1U << 2U;  ///< Not finite, or far from unit length.
+constexpr Status kInvalidReference = 1U << 3U;   ///< Either of the above in the reference.
 constexpr Status kInvalidPeriod = 1U << 4U;      ///< The nominal period was used instead.
 constexpr Status kOutlier = 1U << 5U;            ///< The state jumped; the estimate ignored it.
 constexpr Status kOutOfRange = 1U << 6U;         ///< A network input was limited.
-constexpr Status kGrounded = 1U << 7U;           ///< The vehicle does not respond; adaptation waits.
+constexpr Status kGrounded = 1U << 7U;           ///< On the ground, or held; adaptation waits.
 constexpr Status kLimited = 1U << 8U;            ///< The tilt, thrust or speed limit is active.
 constexpr Status kWeightsLimited = 1U << 9U;     ///< A weight is at its bound.
 constexpr Status kNumerical = 1U << 10U;         ///< Arithmetic failed; the estimate was reset.
 constexpr Status kInvalidConfig = 1U << 11U;     ///< See Controller::error(). The command is zero.
+constexpr Status kStale = 1U << 12U;             ///< A signal has been repeated or invalid for too long.
+constexpr Status kInvalidSignal = 1U << 13U;     ///< One of the Extras is missing or not finite.
 
 /// A body with constant M and g, and V = potential_position . p + sum(potential_rotation * R).
 template <typename S, int MaxActuators>
@@ -61,6 +69,19 @@ struct Gains {
   S c_rate;               ///< c_omega
   S max_tilt;             ///< rad, multirotors only
   S max_speed;            ///< m/s, the fastest that a position error is closed
+  // Zero turns each of the following off.
+  S max_acceleration = 0;         ///< m/s^2, within which a bare or jumping reference is shaped
+  S max_jerk = 0;                 ///< m/s^3, likewise
+  S torque_bandwidth = 0;         ///< rad/s, of the torque residual's filter, in place of filter_bandwidth
+  S rate_smoothing_time = 0;      ///< s over which the model smooths the body rate
+  S accelerometer_bandwidth = 0;  ///< rad/s: how fast a specific force is answered, at most
+};
+
+/// An autopilot's loops. Each lag is the time to 63% of a step, in s.
+template <typename S>
+struct InnerLoop {
+  S rate_lag;
+  S attitude_lag;
 };
 
 template <typename S, int MaxActuators>
@@ -70,11 +91,17 @@ struct Config {
   Law law;
   S period;  ///< s between steps
   S delay;   ///< s, the age of the state at a step
+  /// Above an autopilot the vehicle is a multirotor with one actuator, its thrust along body z.
+  Output output = Output::kActuators;
+  InnerLoop<S> inner_loop = {};
 };
 
 /// The network's possible inputs: body velocity (3), body rate (3), R row by row (9), the mean
 /// actuator output, and height.
 constexpr int kSignals = 17;
+/// Any other numbers, which follow those: Extras::signals.
+constexpr int kExtraSignals = 8;
+constexpr int kInputs = kSignals + kExtraSignals;
 constexpr int kHidden = 32;
 
 /// W(z), 6 x Features. Weights are stored input by input, so that each input adds one contiguous
@@ -94,17 +121,18 @@ struct Network {
 
   int inputs;
   int features;
-  int input_index[kSignals];
-  S input_low[kSignals];
-  S input_high[kSignals];
-  S input_offset[kSignals];
-  S input_scale[kSignals];
+  int input_index[kInputs];
+  S input_low[kInputs];
+  S input_high[kInputs];
+  S input_offset[kInputs];
+  S input_scale[kInputs];
   S prior_mean[kColumns];
   S prior_variance[kColumns];
   alignas(32) S hidden_bias[kHidden];
-  alignas(32) S hidden_weight[kSignals][kHidden];
+  alignas(32) S hidden_weight[kInputs][kHidden];
   alignas(32) S output_bias[kOutputs];
-  alignas(32) S output_weight[kHidden + kSignals][kOutputs];  ///< hidden units, then inputs
+  alignas(32) S output_weight[kHidden + kInputs][kOutputs];  ///< hidden units, then inputs
+  int signals = 0;                                           ///< the number of extra ones
 };
 
 }  // namespace hamadapt

@@ -36,15 +36,31 @@ class Controller {
 
   /// The same, `dt` seconds after the last step.
   Status step(const State<S>& state, const Reference<S>& reference, S dt) noexcept {
-    return pipeline_.step(memory_, workspace_, state, reference, dt);
+    return step(state, reference, dt, Extras<S>{});
   }
 
-  /// Back to the prior, as after construction. adapting() stays as it is.
+  /// The same, with the model's signals or an accelerometer.
+  Status step(const State<S>& state, const Reference<S>& reference, S dt, const Extras<S>& extras) noexcept {
+    return pipeline_.step(memory_, workspace_, state, reference, dt, extras);
+  }
+
+  /// Back to the prior, as after construction. adapting() and airborne() stay as they are.
   void reset() noexcept { pipeline_.reset(memory_); }
 
-  /// Clear this on the ground, or while the commands do not reach the actuators.
+  /// Clear this while the commands do not reach the actuators.
   void set_adapting(bool adapting) noexcept { memory_.adapting = adapting; }
   [[nodiscard]] bool adapting() const noexcept { return memory_.adapting; }
+
+  /// For a caller that knows whether the vehicle is on the ground.
+  void set_airborne(Airborne airborne) noexcept { memory_.airborne = airborne; }
+  [[nodiscard]] Airborne airborne() const noexcept { return memory_.airborne; }
+
+  /// The command for an autopilot, if Config::output asks for one.
+  [[nodiscard]] Setpoint<S> setpoint() const noexcept {
+    const detail::Quaternion<S>& q = memory_.demand.attitude;
+    return {memory_.actuators.command[0], to_eigen(memory_.demand.rate),
+            Vector4<S>(q.xyz.x(), q.xyz.y(), q.xyz.z(), q.w)};
+  }
 
   /// A view, which the next step changes.
   [[nodiscard]] Eigen::Map<const Command> command() const noexcept {

@@ -36,7 +36,8 @@ Reference<S> reference_from_ned(const Reference<S>& reference) {
           -reference.yaw_rate,
           quaternion_xyzw_from_ned(reference.quaternion_xyzw),
           vector_from_ned(reference.rate_body),
-          vector_from_ned(reference.angular_acceleration_body)};
+          vector_from_ned(reference.angular_acceleration_body),
+          reference.velocity_only};
 }
 
 }  // namespace hamadapt

@@ -4,30 +4,33 @@
 
 #include <cstring>
 
+#include "hamadapt/control/guidance.hpp"
 #include "hamadapt/state/actuators.hpp"
-#include "hamadapt/state/checks.hpp"
-#include "hamadapt/state/prediction.hpp"
 #include "hamadapt/state/tracker.hpp"
 #include "hamadapt/validation.hpp"
-#include "hamadapt/vehicles/ground.hpp"
 #include "hamadapt/vehicles/kinds.hpp"
 
 namespace hamadapt::detail {
 
 template <typename S, int A, int L, int History, typename Body>
 class Pipeline {
+  using Matrices = BodyMatrices<S, A>;
+  using Outputs = PerActuator<S, A>;
+  using Contact = Ground<S, Estimate<S, A, L>::kPadded>;
+
  public:
   /// Everything that one vehicle carries from step to step. It holds no pointer.
   struct Memory {
     typename Estimator<S, A, L>::Memory estimator;
-    typename Tracker<S, A>::Memory tracker;
-    S anchor_weights[Estimate<S, A, L>::kPadded];
-    GroundDetector<S> ground;
-    Demand<S> demand;  // of the last good step
-    S yaw;
-    Angle<S> heading;
-    S outage;  // s of invalid input
+    typename Tracker<S>::Memory tracker;
+    typename Reception<S>::Memory reception;
+    typename Guidance<S>::Memory guidance;
+    typename Contact::Memory ground;
+    Demand<S> demand;  // of the last step with feedback
+    S hover;           // the thrust that a hover takes, by the estimate, over the weight
+    S outage;          // s without feedback
     Status status;
+    Airborne airborne;
     bool adapting;
     bool started;
     Actuators<S, A, History> actuators;
@@ -36,8 +39,14 @@ class Pipeline {
   /// The values that pass between the stages. They are too large for a firmware's stack.
   struct Workspace {
     typename Estimator<S, A, L>::Workspace estimator;
-    Observation<S, A> seen;
+    typename Allocator<S, A>::Workspace allocator;
+    Reading<S> reading;
+    Observation<S> seen;
+    Target<S> target;
     Disturbance<S> disturbance;
+    Applied<S, A> applied;
+    V6<S> external;  // the disturbance, as a body wrench
+    Continuity continuity;
   };
 
   template <typename... BodyArguments>
@@ -52,186 +61,233 @@ class Pipeline {
   [[nodiscard]] const char* error() const { return error_; }
   [[nodiscard]] S period() const { return period_; }
 
-  /// Forgets everything but `adapting`.
-  void reset(Memory& memory) const {
+  /// Forgets everything but what the caller has set.
+  HAMADAPT_APART void reset(Memory& memory) const {
     const bool adapting = memory.adapting;
+    const Airborne airborne = memory.airborne;
     std::memset(&memory, 0, sizeof memory);  // Assigning {} would build a copy on the stack.
     memory.adapting = adapting;
-    memory.heading.cos = 1;
-    memory.tracker.sample.motion.place = Place<S>::origin();
+    memory.airborne = airborne;
+    memory.tracker.last.motion.place = Place<S>::origin();
+    memory.tracker.last.motion.attitude.w = memory.demand.attitude.w = 1;
     memory.status = error_ == nullptr ? kOk : kInvalidConfig;
     estimator_.restart(memory.estimator, nullptr);
   }
 
-  /// Leaves the command in memory.actuators.command.
-  Status step(Memory& memory, Workspace& work, const State<S>& state, const Reference<S>& reference,
-              S dt) const {
+  /// Leaves the command in memory.actuators.command and, for an autopilot, in memory.demand.
+  Status step(Memory& memory, Workspace& work, const State<S>& state, const Reference<S>& reference, S dt,
+              const Extras<S>& extras) const {
     if (error_ != nullptr) {
       return kInvalidConfig;
     }
-    Status status = check_input(state, reference);
-    const bool valid = status == kOk;
-    if (!within(dt, period_ * S(1e-3), S(1e3))) {
-      status |= kInvalidPeriod;
-      dt = period_;
-      memory.tracker.has_sample = false;
-    }
+    const bool timed = within(dt, period_ * kShortestShare, kLongestPeriod);
+    dt = timed ? dt : period_;
+    read_state(state, work.reading);
+    Status status = reception_.receive(memory.reception, reference, dt, work.target, work.continuity);
     memory.actuators.advance(dt, lag_, traits_.lags_in_speed, depth_);
-    const Outputs output = memory.actuators.mean(delay_ + dt, delay_, depth_);
-    tracker_.wait(memory.tracker, output, dt);
-    if (valid) {
-      status |= control(memory, work, state, reference, output, dt);
+    if (memory.started || can_start(status, work)) {
+      status |= track(memory, work, timed, dt);
+      status |= work.seen.oriented ? fly(memory, work, extras, status, dt) : fall_back(memory, work, dt);
     }
     if ((status & kNumerical) != 0) {
       reset(memory);
     }
-    if (!valid || (status & kNumerical) != 0) {
-      status |= fall_back(memory, dt);
+    if (!memory.started) {
+      allocator_.idle(memory.actuators.command);
     }
-    memory.status = status;
-    return status;
+    memory.status = status | work.reading.status | (timed ? kOk : kInvalidPeriod);
+    return memory.status;
   }
 
   /// g u for the last command.
   [[nodiscard]] V6<S> wrench(const Memory& memory) const {
-    return body_.at(memory.tracker.sample.motion.place).wrench(memory.actuators.command);
+    return body_.at(memory.tracker.last.motion.place).wrench(memory.actuators.command);
   }
 
  private:
-  using Matrices = BodyMatrices<S, A>;
-  using Outputs = PerActuator<S, A>;
-
-  static constexpr S kLongOutage = S(0.5);  // s, after which a multirotor sinks
+  static constexpr S kShortestShare = S(1e-3);  // of the usual period; a shorter one is a clock's fault
+  static constexpr S kLongestPeriod = S(1e3);   // s, likewise
+  static constexpr Status kInvalid = kInvalidState | kInvalidQuaternion | kInvalidReference;
 
   const char* configure(const Config<S, A>& config, const Network<float, L>* network) {
     if (!body_.configure(config.vehicle)) {
       return "vehicle: the mass matrix is not positive definite, or the actuators cannot drive each axis";
     }
     const Matrices& matrices = body_.at(Place<S>::origin());
-    if (const char* error = kind_.configure(config, matrices)) {
+    if (const char* error = kind_.configure(config, matrices, traits_)) {
       return error;
     }
-    traits_ = kind_.visit([](const auto& kind) { return kind.kTraits; });
     law_ = config.law;
     period_ = config.period;
     delay_ = config.delay;
     lag_ = config.vehicle.lag;
     depth_ = smaller(2 + static_cast<int>(4 * delay_ / period_), History);  // enough for short periods too
-    tracker_.configure(config, matrices);
-    estimator_.configure(config, network, tracker_.free());
+    tracker_.configure(config, matrices, traits_.modelled);
+    reception_.configure(config, traits_.tracks_attitude);
+    guidance_.configure(config, traits_.affordable_yaw,
+                        traits_.sinking * traits_.weight / config.vehicle.mass_matrix[0][0]);
+    ground_.configure(traits_.weight, lead_time(config) + delay_);
+    estimator_.configure(config, network, traits_.modelled);
     allocator_.configure(config, traits_.priority);
-    S scale[6];
-    wrench_scale(config.vehicle, scale);
-    per_authority_ = {reciprocal(v3(scale)), reciprocal(v3(scale + 3))};
     return nullptr;
   }
 
-  /// `output` is the actuators' mean output over the period that ends at the state's own time.
-  Status control(Memory& memory, Workspace& work, const State<S>& state, const Reference<S>& reference,
-                 Outputs output, S dt) const {
-    const bool adapt = memory.adapting && !memory.ground.grounded;
-    if (!adapt) {
-      estimator_.pause(memory.estimator);
-      tracker_.forget_smoothing(memory.tracker);
-    }
-    const Observation<S, A>& seen = work.seen;
-    Motion<S>& motion = work.seen.sample.motion;
-    Status status = tracker_.observe(memory.tracker, body_, state, memory.estimator.wrench,
-                                     adapt && (law_ == Law::kComposite || law_ == Law::kObserver), work.seen);
-    const Matrices& matrices = body_.at(motion.place);
-    const S* const weak = faults(memory.estimator.estimate);
+  /// The first step needs a reference, and all of the state that this uses.
+  static bool can_start(Status reference, const Workspace& work) {
+    return reference == kOk && (work.reading.valid | kPosition) == kAllSignals &&
+           same(work.reading.located * work.target.tracked, work.target.tracked);
+  }
+
+  /// State. The actuators' output is that of the period which ends at the state's own time.
+  HAMADAPT_STAGE Status track(Memory& memory, Workspace& work, bool timed, S dt) const {
+    const Outputs output = memory.actuators.mean(delay_ + dt, delay_, depth_);
+    const V6<S> applied = body_.at(memory.tracker.last.motion.place).wrench(output);
+    const Status status = tracker_.observe(
+        memory.tracker, body_, work.reading,
+        {applied + memory.estimator.wrench, dt, Contact::is_grounded(memory.ground), timed}, work.seen);
+    work.applied = {applied, output};
     if (!memory.started) {  // The actuators are taken to carry the vehicle already.
-      allocator_.allocate(matrices, weak, seen.pose_wrench * S(-1), output);
-      memory.actuators.settle(output, period_);
+      const Matrices& matrices = body_.at(work.seen.sample.motion.place);
+      allocator_.allocate(matrices, faults(memory.estimator.estimate), work.seen.pose_wrench * S(-1),
+                          work.allocator, work.applied.output);
+      work.applied.wrench = matrices.wrench(work.applied.output);
+      memory.actuators.settle(work.applied.output, period_);
     }
-
-    status |=
-        estimator_.evaluate(work.estimator, motion, output,
-                            {v3(reference.acceleration),
-                             traits_.tracks_attitude ? v3(reference.angular_acceleration_body) : V3<S>{},
-                             memory.demand.thrust_rate});
-    if (seen.span > 0) {
-      status |= estimator_.learn(memory.estimator, work.estimator, motion.place.rotation, matrices.input,
-                                 seen.impulse, seen.applied, seen.span, memory.demand.feedback);
-    }
-    const V6<S> external = estimator_.estimate(memory.estimator, work.estimator, motion, matrices.input,
-                                               output, work.disturbance);
-
-    motion.place.position = motion.place.position + memory.tracker.position_offset;
-    motion.velocity_world = motion.velocity_world + memory.tracker.velocity_offset;
-    if (delay_ > 0) {
-      const V6<S> since = delivered(matrices, weak, memory.actuators.mean(delay_, 0, depth_));
-      carry(motion, body_, tracker_.free(), external + since, delay_);
-      carry(work.disturbance, delay_);
-    }
-
-    if (reference.yaw != memory.yaw) {
-      memory.yaw = reference.yaw;
-      memory.heading = cos_sin(reference.yaw);
-    }
-    Demand<S>& demand = memory.demand;
-    kind_.visit([&](const auto& kind) HAMADAPT_ALWAYS {
-      kind.control(body_, matrices.mass, motion, reference, memory.heading, work.disturbance,
-                   seen.pose_wrench, memory.ground.grounded, demand);
-    });
-    status |= demand.limited ? kLimited : kOk;
-    status |= allocator_.allocate(
-        matrices, weak, allocator_.overdriven(matrices, weak, memory.actuators.output, demand.wrench),
-        memory.actuators.command);
-
-    if (law_ == Law::kPaper && adapt && (status & (kSaturated | kLimited | kOutlier)) == 0) {
-      status |= estimator_.learn_as_in_paper(memory.estimator, work.estimator, motion.place.rotation,
-                                             demand.error, smaller(dt, 2 * period_));
-    }
-    if (traits_.senses_ground && law_ != Law::kNone) {
-      status |= watch_ground(memory, state, reference, status, dt);
-    }
-    memory.started = true;
-    memory.outage = 0;
     return status;
   }
 
-  HAMADAPT_STAGE Status watch_ground(Memory& memory, const State<S>& state, const Reference<S>& reference,
-                                     Status status, S dt) const {
-    using Event = typename GroundDetector<S>::Event;
-    if ((status & kOutlier) == 0) {
-      const bool at_limit = (status & (kSaturated | kLimited | kWeightsLimited)) != 0;
-      const Demand<S>& demand = memory.demand;
-      const Event event = memory.ground.update(
-          state, v3(reference.position), {demand.error.position, demand.error.attitude},
-          memory.estimator.wrench, demand.feedback, per_authority_, at_limit, !memory.started, dt);
-      if (event == Event::kAnchored) {
-        std::memcpy(memory.anchor_weights, memory.estimator.estimate.weights, sizeof memory.anchor_weights);
-      } else if (event == Event::kGrounded) {
-        estimator_.restart(memory.estimator, memory.anchor_weights);
-        tracker_.forget_smoothing(memory.tracker);
-      }
+  HAMADAPT_INLINE Status fly(Memory& memory, Workspace& work, const Extras<S>& extras, Status so_far,
+                             S dt) const {
+    Motion<S>& motion = work.seen.sample.motion;
+    const bool took_off = touch(memory, work, dt);
+    const bool grounded = Contact::is_grounded(memory.ground) || memory.airborne == Airborne::kNo;
+    const bool adapts = memory.adapting && !grounded;
+    // What goes wrong in one signal may have spoilt the others of that step too.
+    const bool learns = adapts && work.seen.has_impulse && (so_far & ~memory.status & kInvalid) == 0;
+    Status status = guidance_.guide(memory.guidance, motion, work.continuity,
+                                    !memory.started || took_off || work.seen.relocated, work.seen.unaided, dt,
+                                    work.target);
+    status |= estimate(memory, work, extras, adapts, learns, dt);
+    predict(memory, work);
+    status |= control(memory, work);
+    if (law_ == Law::kPaper && adapts &&
+        ((status | so_far) & (kSaturated | kLimited | kOutlier | kStale | kInvalid)) == 0) {
+      status |= estimator_.learn_as_in_paper(memory.estimator, work.estimator, motion.place.rotation,
+                                             memory.demand.error, smaller(dt, 2 * period_));
     }
-    return memory.ground.grounded ? kGrounded : kOk;
+    memory.started = true;
+    memory.outage = 0;
+    return status | (grounded ? kGrounded : kOk);
   }
 
-  /// Without feedback, balance the last known load; before any good sample, stay idle.
-  Status fall_back(Memory& memory, S dt) const {
-    memory.outage += dt;
-    if (!memory.started) {
-      allocator_.idle(memory.actuators.command);
-      return kOk;
+  /// Ground. True when the vehicle has just left it.
+  HAMADAPT_STAGE bool touch(Memory& memory, const Workspace& work, S dt) const {
+    if (traits_.weight == 0 || !(memory.started || memory.airborne == Airborne::kNo)) {
+      return false;
     }
-    const S share =
-        memory.outage > kLongOutage ? kind_.visit([](const auto& kind) { return kind.kOutageShare; }) : S(1);
-    return allocator_.allocate(body_.at(memory.tracker.sample.motion.place),
-                               faults(memory.estimator.estimate), memory.demand.trim * share,
-                               memory.actuators.command);
+    const Motion<S>& motion = work.seen.sample.motion;
+    const Target<S>& target = work.target;
+    const Demand<S>& demand = memory.demand;
+    const S per_weight = 1 / traits_.weight;
+    const Footing<S> footing{work.seen.measured_velocity,
+                             motion.twist.angular,
+                             demand.pull * per_weight,
+                             demand.error.attitude,
+                             motion.place.position.z(),
+                             (motion.place.position.z() - target.path.position.z()) * target.tracked.z(),
+                             target.path.velocity.z(),
+                             memory.started ? memory.hover : S(1),
+                             demand.wrench.linear.z() * per_weight,
+                             demand.lift >= traits_.most_lift || (memory.status & kSaturated) != 0,
+                             work.continuity.jumped};
+    // The detector needs a velocity, and a law without an estimate has no wind-up to undo.
+    const bool blind = law_ == Law::kNone || (work.seen.unaided > 0 && !Contact::is_grounded(memory.ground));
+    const Airborne told = memory.airborne == Airborne::kDetect && blind ? Airborne::kYes : memory.airborne;
+    const auto event = ground_.update(memory.ground, footing, told, memory.estimator.estimate.weights, dt);
+    if (event == Contact::Event::kLanded) {
+      estimator_.restart(memory.estimator, memory.ground.weights);
+    }
+    return event == Contact::Event::kLeft;
+  }
+
+  HAMADAPT_STAGE Status estimate(Memory& memory, Workspace& work, const Extras<S>& extras, bool adapts,
+                                 bool learns, S dt) const {
+    const Observation<S>& seen = work.seen;
+    const Motion<S>& motion = seen.sample.motion;
+    const Matrices& matrices = body_.at(motion.place);
+    Status status = estimator_.evaluate(
+        memory.estimator, work.estimator, extras.signals, dt, motion, work.applied.output,
+        {work.target.path.acceleration, work.target.angular_acceleration, memory.demand.thrust_rate});
+    if (!adapts) {
+      estimator_.pause(memory.estimator);
+    } else if (learns && (law_ == Law::kComposite || law_ == Law::kObserver)) {
+      status |= estimator_.learn(memory.estimator, work.estimator, motion.place.rotation, matrices.input,
+                                 seen.impulse, work.applied, dt, memory.demand.feedback);
+    }
+    work.external = estimator_.estimate(memory.estimator, work.estimator, motion, matrices.input,
+                                        work.applied.output, work.disturbance);
+    if (traits_.weight > 0) {
+      memory.hover = (1 - work.disturbance.force_world.z() / traits_.weight) /
+                     lift_efficiency(matrices, faults(memory.estimator.estimate));
+    }
+    return status |
+           estimator_.feel(memory.estimator, body_, motion, work.applied.wrench, extras.specific_force,
+                           seen.has_impulse ? seen.surprise.velocity : V3<S>{}, adapts, dt, work.external,
+                           work.disturbance);
+  }
+
+  /// Smooths the motion, and carries it and the disturbance from the state's time to now.
+  HAMADAPT_STAGE void predict(const Memory& memory, Workspace& work) const {
+    Motion<S>& motion = work.seen.sample.motion;
+    tracker_.smooth(memory.tracker, motion);
+    if (delay_ == 0 || Contact::is_grounded(memory.ground)) {
+      return;
+    }
+    const Matrices& matrices = body_.at(motion.place);
+    V6<S> wrench = work.external + delivered(matrices, faults(memory.estimator.estimate),
+                                             memory.actuators.mean(delay_, 0, depth_));
+    wrench.angular = wrench.angular + kind_.visit([&](const auto& kind) HAMADAPT_ALWAYS {
+      return kind.foreign_torque(matrices.mass, motion.twist.angular, memory.demand);
+    });
+    carry(motion, body_, tracker_.free(), wrench, delay_);
+    carry(work.disturbance, delay_);
+  }
+
+  /// Position, attitude and rate, by the kind's law; then allocation.
+  HAMADAPT_STAGE Status control(Memory& memory, Workspace& work) const {
+    const Motion<S>& motion = work.seen.sample.motion;
+    const Matrices& matrices = body_.at(memory.tracker.last.motion.place);
+    const Situation<S> situation{motion, work.target, work.disturbance, memory.guidance.heading,
+                                 ground_.stance(memory.ground)};
+    kind_.visit([&](const auto& kind)
+                    HAMADAPT_ALWAYS { kind.control(body_, matrices.mass, situation, memory.demand); });
+    const S* const weak = faults(memory.estimator.estimate);
+    const V6<S> wrench = allocator_.overdriven(matrices, weak, memory.actuators.output, memory.demand.wrench);
+    const bool finite = squared(memory.demand.rate) + dot(memory.demand.attitude, memory.demand.attitude) <
+                        Plausible<S>::kLength;
+    return allocator_.allocate(matrices, weak, wrench, work.allocator, memory.actuators.command) |
+           (memory.demand.limited ? kLimited : kOk) | (finite ? kOk : kNumerical);
+  }
+
+  /// With no attitude there is no feedback: balance the last known load.
+  HAMADAPT_APART Status fall_back(Memory& memory, Workspace& work, S dt) const {
+    memory.outage += dt;
+    kind_.visit([&memory](const auto& kind) { kind.fall_back(memory.demand); });
+    const S share = memory.outage > kLongOutage<S> ? 1 - traits_.sinking : S(1);
+    return allocator_.allocate(body_.at(memory.tracker.last.motion.place), faults(memory.estimator.estimate),
+                               memory.demand.trim * share, work.allocator, memory.actuators.command);
   }
 
   Body body_;
   const char* error_;
-  Tracker<S, A> tracker_{};
+  Tracker<S> tracker_{};
+  Reception<S> reception_{};
+  Guidance<S> guidance_{};
+  Contact ground_{};
   Estimator<S, A, L> estimator_{};
   AnyKind<S> kind_{};
   Allocator<S, A> allocator_{};
-  V6<S> per_authority_{};
-  Traits traits_{};
+  Traits<S> traits_{};
   S period_ = 1;
   S delay_ = 0;
   S lag_ = 0;

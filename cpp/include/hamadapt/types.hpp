@@ -39,7 +39,7 @@ struct State {
 };
 
 /// Where to be. A body that controls its attitude freely tracks Rz(yaw) R(quaternion_xyzw); a
-/// multirotor ignores the last three fields.
+/// multirotor ignores quaternion_xyzw and its rates.
 template <typename S>
 struct Reference {
   Vector3<S> position = Vector3<S>::Zero();  ///< m, world; the next four are its derivatives
@@ -52,6 +52,23 @@ struct Reference {
   Vector4<S> quaternion_xyzw = Vector4<S>(0, 0, 0, 1);
   Vector3<S> rate_body = Vector3<S>::Zero();
   Vector3<S> angular_acceleration_body = Vector3<S>::Zero();
+  /// Other than zero for each world axis whose position is not tracked.
+  Vector3<S> velocity_only = Vector3<S>::Zero();
+};
+
+/// Further measurements, as old as the state. Either may be null.
+template <typename S>
+struct Extras {
+  const S* signals = nullptr;         ///< Network::signals numbers, in the model's order
+  const S* specific_force = nullptr;  ///< m/s^2, body frame: the accelerometer, (0, 0, 9.81) at rest
+};
+
+/// What to send to an autopilot: the thrust, with the field that Config::output names.
+template <typename S>
+struct Setpoint {
+  S thrust = 0;  ///< N
+  Vector3<S> rate_body = Vector3<S>::Zero();
+  Vector4<S> quaternion_xyzw = Vector4<S>(0, 0, 0, 1);
 };
 
 }  // namespace hamadapt

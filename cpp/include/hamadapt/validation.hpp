@@ -3,7 +3,7 @@
 
 #include <initializer_list>
 
-#include "hamadapt/config.hpp"
+#include "hamadapt/body.hpp"
 
 namespace hamadapt::detail {
 
@@ -23,9 +23,10 @@ const char* gains_error(const Gains<S>& g) {
     }
   }
   for (const S value : {g.response_time, g.smoothing_time, g.force_adaptation, g.torque_adaptation,
-                        g.actuator_adaptation, g.feature_adaptation, g.tracking_share, g.rate_feedforward}) {
+                        g.actuator_adaptation, g.feature_adaptation, g.tracking_share, g.rate_feedforward,
+                        g.torque_bandwidth, g.rate_smoothing_time, g.accelerometer_bandwidth}) {
     if (!within(value, S(0), S(1e3))) {
-      return "gains: response_time, smoothing_time and the estimator's gains must be from 0 to 1000";
+      return "gains: response_time, the smoothing times and the estimator's gains must be from 0 to 1000";
     }
   }
   for (const S value : {g.c_position, g.c_velocity, g.c_attitude, g.c_rate}) {
@@ -35,6 +36,9 @@ const char* gains_error(const Gains<S>& g) {
   }
   if (!within(g.filter_bandwidth, S(0.01), S(1e4)) || !within(g.max_speed, kTiny, kHuge)) {
     return "gains: filter_bandwidth must be from 0.01 to 10000 rad/s, and max_speed positive";
+  }
+  if (!within(g.max_acceleration, S(0), S(1e6)) || !within(g.max_jerk, S(0), S(1e6))) {
+    return "gains: max_acceleration and max_jerk must be from 0 to 1e6";
   }
   return within(g.max_tilt, S(0.01), S(1.4)) ? nullptr : "gains: max_tilt must be from 0.01 to 1.4 rad";
 }
@@ -57,14 +61,27 @@ const char* vehicle_error(const Vehicle<S, A>& vehicle) {
   return within(vehicle.lag, S(0), S(100)) ? nullptr : "vehicle: lag must be from 0 to 100 s";
 }
 
+template <typename S, int A>
+const char* output_error(const Config<S, A>& config) {
+  if (thrust_only(config.vehicle) != (config.output != Output::kActuators)) {
+    return "the outputs rates and attitude go with a multirotor whose one actuator is its thrust";
+  }
+  const bool lags_ok = within(config.inner_loop.rate_lag, S(1e-3), S(10)) &&
+                       within(config.inner_loop.attitude_lag, S(1e-3), S(10));
+  return config.output == Output::kActuators || lags_ok
+             ? nullptr
+             : "the autopilot's rate and attitude lags must be from 0.001 to 10 s";
+}
+
 template <int L>
 const char* network_error(const Network<float, L>* network) {
   if (network == nullptr) {
     return "the laws composite and paper need a model; without one, use observer";
   }
-  bool ok = within(network->inputs, 1, kSignals) && within(network->features, 1, L);
+  bool ok = within(network->inputs, 1, kInputs) && within(network->signals, 0, kExtraSignals) &&
+            within(network->features, 1, L);
   for (int i = 0; ok && i < network->inputs; ++i) {
-    ok = within(network->input_index[i], 0, kSignals - 1);
+    ok = within(network->input_index[i], 0, kSignals + network->signals - 1);
   }
   for (int k = 0; ok && k < network->features; ++k) {
     ok = network->prior_variance[k] > 0 && within(network->prior_mean[k], -1e9F, 1e9F);
@@ -85,6 +102,9 @@ const char* config_error(const Config<S, A>& config, const Network<float, L>* ne
     return "delay spans more periods than the controller remembers; it is in seconds";
   }
   if (const char* error = vehicle_error(config.vehicle)) {
+    return error;
+  }
+  if (const char* error = output_error(config)) {
     return error;
   }
   if (const char* error = gains_error(config.gains)) {

@@ -92,6 +92,7 @@ def constants_header(settings: Settings, recording: Recording) -> str:
     config = settings.config()
     config["vehicle"] = {"actuators": actuators, **config["vehicle"]}
     config["law"] = f"hamadapt::Law::k{settings.law.title()}"
+    config["output"] = f"hamadapt::Output::k{settings.output.title()}"
     network = "constexpr const hamadapt::Network<float, kFeatures>* kNetwork = nullptr;"
     if model is not None:
         weights = _initializer(_packed(model._network))

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "hamadapt/body.hpp"
-#include "hamadapt/control/saturation.hpp"
+#include "hamadapt/control/least_squares.hpp"
 
 namespace hamadapt::detail {
 
@@ -16,12 +16,24 @@ HAMADAPT_INLINE V6<S> delivered(const BodyMatrices<S, A>& matrices, const S* fau
   return matrices.wrench(output);
 }
 
+/// The share of their usual thrust that a multirotor's rotors give together.
+template <typename S, int A>
+HAMADAPT_INLINE S lift_efficiency(const BodyMatrices<S, A>& matrices, const S* faults) {
+  S share = 1;
+  for (int j = 0; j < A; ++j) {
+    share += matrices.inverse_input[2][j] * matrices.input[j].linear.z() * faults[j];
+  }
+  return share;
+}
+
 /// What a saturated vehicle keeps.
 enum class Priority : std::uint8_t { kDirection, kTilt };
 
 template <typename S, int A>
 class Allocator {
  public:
+  using Workspace = LeastSquares<S, A>;
+
   void configure(const Config<S, A>& config, Priority priority) {
     const Vehicle<S, A>& vehicle = config.vehicle;
     priority_ = priority;
@@ -29,7 +41,11 @@ class Allocator {
     for (int j = 0; j < vehicle.actuators; ++j) {
       limits_.low[j] = vehicle.command_min[j];
       limits_.high[j] = vehicle.command_max[j];
+      searches_ = searches_ ||
+                  (priority == Priority::kDirection && vehicle.command_min[j] * vehicle.command_max[j] >= 0);
     }
+    searches_ = searches_ || is_redundant(vehicle);
+    driven_axes(vehicle, driven_);
     const auto reached = [&config](S time_constant) {
       const S x = config.period / larger(time_constant, config.period * S(1e-3));
       return x * mean_decay(x);
@@ -53,7 +69,7 @@ class Allocator {
   /// The command that gives `wrench` through actuators whose output is (1 + fault) times their command.
   /// It is within the limits whatever the wrench. Returns kOk, kSaturated or kNumerical.
   HAMADAPT_STAGE Status allocate(const BodyMatrices<S, A>& matrices, const S* faults, const V6<S>& wrench,
-                                 PerActuator<S, A>& command) const {
+                                 Workspace& work, PerActuator<S, A>& command) const {
     const auto& g = matrices.inverse_input;
     PerActuator<S, A> output;  // NOLINT(*-member-init): filled below
     const V3<S> force = wrench.linear;
@@ -69,9 +85,23 @@ class Allocator {
     for (int j = 0; j < A; ++j) {
       fits = fits && command[j] >= limits_.low[j] && command[j] <= limits_.high[j];
     }
-    if (fits) {
-      return kOk;
-    }
+    return fits ? kOk : saturate(matrices, faults, wrench, work, output, command);
+  }
+
+ private:
+  static constexpr S kOverflow = S(1e30);  // near a float's limit
+
+  // Of force, of torque, and of a multirotor's yaw. Each is given up about 20 times as readily as the one
+  // before it in the order torque, force, yaw; and the hardest is well above a float's rounding.
+  static constexpr S kSoftForce = S(4e-4);
+  static constexpr S kSoftTorque = S(2e-5);
+  static constexpr S kSoftYaw = S(1e-2);
+  static constexpr S kMet = S(0.01);  // of the wrench: a miss within this is the softness, not saturation
+
+  /// For an `output` that is beyond the limits.
+  HAMADAPT_APART Status saturate(const BodyMatrices<S, A>& matrices, const S* faults, const V6<S>& wrench,
+                                 Workspace& work, PerActuator<S, A>& output,
+                                 PerActuator<S, A>& command) const {
     Limits<S, A> reach = limits_;
     S size = 0;
     for (int j = 0; j < A; ++j) {
@@ -83,8 +113,10 @@ class Allocator {
     if (!(size < kOverflow)) {
       output = {};
       status = kNumerical;
+    } else if (searches_) {
+      status = search(matrices, wrench, reach, work, output) ? kOk : kSaturated;
     } else if (priority_ == Priority::kTilt) {
-      fit_multirotor(g, wrench, reach, output);
+      fit_multirotor(matrices.inverse_input, wrench, reach, output);
     } else {
       fit_rigid_body(reach, output);
     }
@@ -94,12 +126,54 @@ class Allocator {
     return status;
   }
 
- private:
-  static constexpr S kOverflow = S(1e30);  // near a float's limit
+  /// From the pseudo-inverse's `output`, to the best within `reach`. True if that gives the wrench.
+  HAMADAPT_STAGE bool search(const BodyMatrices<S, A>& matrices, const V6<S>& wrench,
+                             const Limits<S, A>& reach, Workspace& work, PerActuator<S, A>& output) const {
+    S asked[6];
+    store(wrench, asked);
+    S size = 0;
+    bool possible = true;
+    work.axes = 0;
+    for (int i = 0; i < 6; ++i) {
+      if (!driven_[i]) {
+        continue;
+      }
+      S* const row = work.rows[work.axes];
+      S length = 0;
+      S least = 0;
+      S most = 0;
+      for (int j = 0; j < reach.count; ++j) {
+        S column[6];
+        store(matrices.input[j], column);
+        row[j] = column[i];
+        length += square(row[j]);
+        least += smaller(row[j] * reach.low[j], row[j] * reach.high[j]);
+        most += larger(row[j] * reach.low[j], row[j] * reach.high[j]);
+      }
+      const S unit = 1 / std::sqrt(length);
+      for (int j = 0; j < reach.count; ++j) {
+        row[j] *= unit;
+      }
+      // However much is asked of a soft axis, it must not outweigh a hard one.
+      possible = possible && asked[i] >= least && asked[i] <= most;
+      work.wanted[work.axes] = clamp(asked[i], least, most) * unit;
+      work.softness[work.axes] = i < 3                                    ? kSoftForce
+                                 : i == 5 && priority_ == Priority::kTilt ? kSoftYaw
+                                                                          : kSoftTorque;
+      size += square(work.wanted[work.axes++]);
+    }
+    for (int j = 0; j < A; ++j) {
+      output[j] = clamp(output[j], reach.low[j], reach.high[j]);
+    }
+    work.solve(reach, output);
+    return possible && work.miss(output, reach.count) <= square(kMet) * size;
+  }
 
   Limits<S, A> limits_;
   S overdrive_;
   Priority priority_;
+  bool driven_[6];
+  bool searches_;  // by least squares, as there are actuators to spare, or some that cannot reverse
 };
 
 }  // namespace hamadapt::detail

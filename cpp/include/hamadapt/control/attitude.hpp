@@ -2,6 +2,7 @@
 #pragma once
 
 #include "hamadapt/control/position.hpp"
+#include "hamadapt/control/target.hpp"
 
 namespace hamadapt::detail {
 
@@ -16,7 +17,7 @@ struct DesiredAttitude {
 /// rates, from the force's first two derivatives.
 template <typename S>
 HAMADAPT_INLINE DesiredAttitude<S> attitude_for_force(const DesiredForce<S>& desired, Angle<S> yaw,
-                                                      S yaw_rate) {
+                                                      S yaw_rate, S yaw_acceleration = 0) {
   const V3<S> force = desired.force;
   const auto ahead = [yaw](V3<S> v) { return yaw.cos * v.x() + yaw.sin * v.y(); };
   const V3<S> normal{yaw.cos * force.z(), yaw.sin * force.z(), -ahead(force)};
@@ -35,22 +36,25 @@ HAMADAPT_INLINE DesiredAttitude<S> attitude_for_force(const DesiredForce<S>& des
   const S r = (yaw_rate * ahead(x) + q * left_z) * per_cos_roll;
   const S dp = (-dot(y, desired.acceleration) - 2 * thrust_rate * p) * per_thrust + q * r;
   const S dq = (dot(x, desired.acceleration) - 2 * thrust_rate * q) * per_thrust - p * r;
-  const S dr = (2 * yaw_rate * (r * ahead(y) - q * ahead(z)) + (dq - p * r) * left_z) * per_cos_roll - p * q;
+  const S dr =
+      (yaw_acceleration * ahead(x) + 2 * yaw_rate * (r * ahead(y) - q * ahead(z)) + (dq - p * r) * left_z) *
+          per_cos_roll -
+      p * q;
   return {{x, y, z}, {p, q, r}, {dp, dq, dr}};
 }
 
 /// Rz(yaw) R(quaternion), and its rates.
 template <typename S>
-HAMADAPT_INLINE DesiredAttitude<S> attitude_of_reference(const Reference<S>& reference, Angle<S> yaw) {
+HAMADAPT_INLINE DesiredAttitude<S> attitude_of_target(const Target<S>& target, Angle<S> yaw) {
   const auto turned = [yaw](V3<S> v) {
     return V3<S>{yaw.cos * v.x() - yaw.sin * v.y(), yaw.sin * v.x() + yaw.cos * v.y(), v.z()};
   };
-  const M3<S> tilt = rotation_of(quaternion(reference.quaternion_xyzw));
-  const V3<S> turning = transposed(tilt).z * reference.yaw_rate;
-  const V3<S> rate = v3(reference.rate_body);
+  const M3<S> tilt = rotation_of(target.attitude);
+  const V3<S> turning = transposed(tilt).z * target.yaw_rate;
+  const V3<S> rate = target.rate;
   return {{turned(tilt.x), turned(tilt.y), turned(tilt.z)},
           rate + turning,
-          v3(reference.angular_acceleration_body) + cross(turning, rate)};
+          target.angular_acceleration + cross(turning, rate)};
 }
 
 /// In the body frame. The rate to have is feedforward + correction.

@@ -80,6 +80,8 @@ class ForceLimits {
     return false;
   }
 
+  [[nodiscard]] S most_lift() const { return kMostLift * max_thrust_; }
+
  private:
   static constexpr S kMostLift = S(0.95);  // of the thrust, so that some is left to steer with
   static constexpr S kLeastLift = S(0.2);  // of the weight, so that the force has a direction

@@ -1,4 +1,5 @@
-// What to give up of a wrench that is beyond the actuators.
+// What to give up of a wrench that is beyond the actuators, where there are none to spare. The order of
+// the axes then has a closed form.
 #pragma once
 
 #include "hamadapt/math/algebra.hpp"
@@ -76,8 +77,7 @@ void fit_multirotor(const S (&inverse_input)[6][A], const V6<S>& wrench, Limits<
   }
 }
 
-/// Shortens the outputs as a whole, so that the wrench keeps its direction. An actuator that cannot
-/// reverse is left to be clipped.
+/// Shortens the outputs as a whole, so that the wrench keeps its direction.
 template <typename S, int A>
 void fit_rigid_body(const Limits<S, A>& limits, PerActuator<S, A>& output) {
   S share = 1;

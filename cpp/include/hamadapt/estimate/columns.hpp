@@ -1,6 +1,7 @@
 // The learned columns of W, at the present motion.
 #pragma once
 
+#include "hamadapt/estimate/extra_signals.hpp"
 #include "hamadapt/estimate/network.hpp"
 #include "hamadapt/state/motion.hpp"
 
@@ -24,7 +25,10 @@ HAMADAPT_INLINE V6<S> column(const float* matrix, int k) {
 template <typename S, int A, int L>
 class LearnedColumns {
  public:
+  using Memory = ExtraSignals::Memory;
+
   void configure(const Network<float, L>* network, int actuators) {
+    extra_.configure(network);
     network_ = network;
     count_ = network != nullptr ? network->features : 0;
     live_ = network != nullptr ? live_outputs(*network) : 0;
@@ -34,8 +38,9 @@ class LearnedColumns {
   [[nodiscard]] HAMADAPT_INLINE int count() const { return L == 0 ? 0 : smaller(count_, L); }
 
   /// Fills `columns` with W and its rate. `units` is working memory.
-  Status evaluate(const Motion<S>& motion, const PerActuator<S, A>& output, const Outlook<S>& outlook,
-                  NetworkUnits<float>& units, NetworkPass<float, L>& columns) const {
+  Status evaluate(Memory& memory, const S* signals, S dt, const Motion<S>& motion,
+                  const PerActuator<S, A>& output, const Outlook<S>& outlook, NetworkUnits<float>& units,
+                  NetworkPass<float, L>& columns) const {
     if (count() == 0) {
       return kOk;
     }
@@ -58,11 +63,13 @@ class LearnedColumns {
     units.rate[15] = static_cast<float>(outlook.thrust_rate * per_actuator_);
     units.value[16] = static_cast<float>(motion.place.position.z());
     units.rate[16] = static_cast<float>(motion.velocity_world.z());
-    return detail::evaluate(*network_, live_, units, columns) ? kOutOfRange : kOk;
+    const Status status = extra_.read(memory, signals, dt, units.value + kSignals, units.rate + kSignals);
+    return status | (detail::evaluate(*network_, live_, units, columns) ? kOutOfRange : kOk);
   }
 
  private:
   const Network<float, L>* network_;
+  ExtraSignals extra_;
   S per_actuator_;
   int count_;
   int live_;

@@ -1,6 +1,7 @@
 // The estimate stage: from an impulse that was observed and one that was applied, to the disturbance.
 #pragma once
 
+#include "hamadapt/estimate/accelerometer.hpp"
 #include "hamadapt/estimate/residual.hpp"
 
 namespace hamadapt::detail {
@@ -33,6 +34,8 @@ class Estimator {
   struct Memory {
     Estimate<S, A, L> estimate;
     Filters filters;
+    typename LearnedColumns<S, A, L>::Memory columns;
+    typename Accelerometer<S>::Memory accelerometer;
     V6<S> wrench;  // W a, the actuators' faults included
     bool torque_turn;
   };
@@ -48,10 +51,12 @@ class Estimator {
   /// `used` is 1 on the axes whose disturbance is estimated.
   void configure(const Config<S, A>& config, const Network<float, L>* network, const V6<S>& used) {
     const Gains<S>& gains = config.gains;
-    kalman_.configure(config, network);
+    kalman_.configure(config, network, used);
+    accelerometer_.configure(config);
     columns_.configure(network, config.vehicle.actuators);
     leads_ = config.law == Law::kComposite;
     bandwidth_ = gains.filter_bandwidth;
+    torque_bandwidth_ = gains.torque_bandwidth > 0 ? gains.torque_bandwidth : bandwidth_;
     tracking_share_ = gains.tracking_share;
     rate_feedforward_ = gains.rate_feedforward;
     c_pose_ = {v3(gains.position) * gains.c_position, v3(gains.attitude) * gains.c_attitude};
@@ -66,7 +71,7 @@ class Estimator {
   }
 
   /// Starts again from `weights` or, if that is null, from the prior.
-  void restart(Memory& memory, const S* weights) const {
+  HAMADAPT_APART void restart(Memory& memory, const S* weights) const {
     kalman_.reset(memory.estimate, weights);
     pause(memory);
   }
@@ -75,9 +80,10 @@ class Estimator {
   static void pause(Memory& memory) { std::memset(&memory.filters, 0, sizeof memory.filters); }
 
   /// First in a step: W at the measured motion.
-  HAMADAPT_STAGE Status evaluate(Workspace& work, const Motion<S>& motion, const PerActuator<S, A>& output,
+  HAMADAPT_STAGE Status evaluate(Memory& memory, Workspace& work, const S* signals, S dt,
+                                 const Motion<S>& motion, const PerActuator<S, A>& output,
                                  const Outlook<S>& outlook) const {
-    return columns_.evaluate(motion, output, outlook, work.units, work.columns);
+    return columns_.evaluate(memory.columns, signals, dt, motion, output, outlook, work.units, work.columns);
   }
 
   /// The composite and observer laws, from the `impulse` that the body received over `span` seconds. The
@@ -87,18 +93,19 @@ class Estimator {
                               const V6<S>& feedback) const {
     Filters& filters = memory.filters;
     const int count = columns_.count();
-    const V6<S> residual = impulse - applied.impulse;
+    const V6<S> residual = impulse - applied.wrench * span;
     const Blend<S> blend = Blend<S>::over(span, bandwidth_);
-    filters.force.add(blend, residual.linear, applied.actuators, work.columns, count, 0);
-    filters.torque.add(blend, residual.angular, applied.actuators, work.columns, count, 3);
+    filters.force.add(blend, residual.linear, applied.output, work.columns, count, 0);
+    filters.torque.add(Blend<S>::over(span, torque_bandwidth_), residual.angular, applied.output,
+                       work.columns, count, 3);
     const M3<S>& before = filters.rotation;
     filters.rotation = {before.x * blend.keep + rotation.x * blend.take,
                         before.y * blend.keep + rotation.y * blend.take,
                         before.z * blend.keep + rotation.z * blend.take};
-    if (filters.force.unity < kSettled) {
+    memory.torque_turn = both_blocks_ ? !memory.torque_turn : squared(used_.angular) > 0;
+    if ((memory.torque_turn ? filters.torque : filters.force).unity < kSettled) {
       return kOk;
     }
-    memory.torque_turn = both_blocks_ ? !memory.torque_turn : squared(used_.angular) > 0;
     const S share = tracking_share_ / (1 + squared(feedback * per_authority_) * (1 / square(kSmallFeedback)));
     if (memory.torque_turn) {
       const S one = filters.torque.unity;
@@ -126,7 +133,7 @@ class Estimator {
   }
 
   /// da/dt = W' (c_p e_p + c_v e_v, c_R e_R + c_omega e_omega), where e_p and e_R hold their gains.
-  HAMADAPT_STAGE Status learn_as_in_paper(Memory& memory, Workspace& work, const M3<S>& rotation,
+  HAMADAPT_APART Status learn_as_in_paper(Memory& memory, Workspace& work, const M3<S>& rotation,
                                           const TrackingError<S>& error, S dt) const {
     const V3<S> force = c_pose_.linear * error.position + error.velocity * c_velocity_;
     const V3<S> torque = c_pose_.angular * error.attitude + error.rate * c_rate_;
@@ -160,12 +167,31 @@ class Estimator {
     disturbance = {v3(weights) + r * learned.linear,
                    r * change.linear + memory.filters.force_trend * rate_feedforward_,
                    v3(weights + 3) + learned.angular, change.angular};
+    disturbance.torque = disturbance.torque * used_.angular;
     const V6<S> external{into(r, v3(weights)) + learned.linear, disturbance.torque};
     for (int j = 0; j < A; ++j) {
       output[j] *= weights[6 + j];
     }
     memory.wrench = (external + combine(input, output.values, A)) * used_;
     return external;
+  }
+
+  /// Adds what the accelerometer feels beyond that estimate, to `external` and to `disturbance`. `applied` is
+  /// the wrench of healthy actuators.
+  template <typename Body>
+  HAMADAPT_INLINE Status feel(Memory& memory, const Body& body, const Motion<S>& motion, const V6<S>& applied,
+                              const S* specific_force, V3<S> surprise, bool trusted, S dt, V6<S>& external,
+                              Disturbance<S>& disturbance) const {
+    if (!accelerometer_.has_work(memory.accelerometer, specific_force)) {
+      return kOk;
+    }
+    const Status status = accelerometer_.update(memory.accelerometer, body, motion, applied + memory.wrench,
+                                                specific_force, surprise, trusted, dt);
+    const V3<S> force = (body.at(motion.place).mass * V6<S>{memory.accelerometer.unexplained, {}}).linear;
+    external.linear = external.linear + force;
+    memory.wrench.linear = memory.wrench.linear + force;
+    disturbance.force_world = disturbance.force_world + motion.place.rotation * force;
+    return status;
   }
 
  private:
@@ -177,6 +203,7 @@ class Estimator {
 
   Kalman<S, A, L> kalman_;
   LearnedColumns<S, A, L> columns_;
+  Accelerometer<S> accelerometer_;
   V6<S> used_;
   V6<S> per_authority_;
   V6<S> c_pose_;
@@ -184,6 +211,7 @@ class Estimator {
   S c_rate_;
   S force_authority_;
   S bandwidth_;
+  S torque_bandwidth_;
   S tracking_share_;
   S rate_feedforward_;
   bool leads_;  // whether the learned columns' rate is fed forward

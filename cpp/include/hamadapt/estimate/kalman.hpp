@@ -65,15 +65,17 @@ class Kalman {
 
   /// The residual's noise is taken as one unit of authority per root hertz. A weight whose column has
   /// unit size then settles at a bandwidth equal to the root of its process noise.
-  void configure(const Config<S, A>& config, const Network<float, L>* network) {
+  void configure(const Config<S, A>& config, const Network<float, L>* network, const V6<S>& used) {
     const Vehicle<S, A>& vehicle = config.vehicle;
     const Gains<S>& gains = config.gains;
     S scale[6];
     wrench_scale(vehicle, scale);
+    S uses[6];
+    store(used, uses);
     const bool built_in = config.law == Law::kObserver || config.law == Law::kComposite;
     for (int i = 0; i < 6; ++i) {
       noise_[i] = scale[i] * scale[i];
-      if (built_in) {
+      if (built_in && uses[i] > 0) {
         set(i, noise_[i], i < 3 ? gains.force_adaptation : gains.torque_adaptation, 0,
             (i < 3 ? kMostForce : kMostTorque) * scale[i]);
       }
@@ -85,6 +87,7 @@ class Kalman {
         size += vehicle.free_axes[i] ? entry * entry / noise_[i] : S(0);
       }
       set(6 + j, size > 0 ? 1 / size : S(0), gains.actuator_adaptation, 0, kMostFault);
+      low_[6 + j] = is_redundant(vehicle) ? kDead : low_[6 + j];
     }
     const int features = L > 0 && network != nullptr ? network->features : 0;
     float widest = 0;
@@ -100,7 +103,7 @@ class Kalman {
   /// Starts again from `weights` or, if that is null, from the prior.
   void reset(Estimate& estimate, const S* weights) const {
     for (int j = 0; j < kPadded; ++j) {
-      estimate.weights[j] = weights != nullptr ? weights[j] : (low_[j] + high_[j]) / 2;
+      estimate.weights[j] = weights != nullptr ? weights[j] : prior_[j];
     }
     std::memset(estimate.covariance, 0, sizeof estimate.covariance);
     for (int k = 0; k < kSize; ++k) {
@@ -184,7 +187,9 @@ class Kalman {
   static constexpr float kLeastShare = 0.02F;
   static constexpr S kOverflow = S(1e30);  // of the normalised innovation: near a float's limit
   static constexpr S kMostFault = S(0.6);  // an actuator gives 40% to 160% of its command
-  static constexpr S kFirstGain = 6;       // 1/s: the least bandwidth at the start, when nothing is known
+  // With others to take its place, it may give next to nothing. Its command is divided by that.
+  static constexpr S kDead = S(-0.999);
+  static constexpr S kFirstGain = 6;  // 1/s: the least bandwidth at the start, when nothing is known
   // The covariance fades at this rate, in 1/s, so that weights which the flight does not excite stay
   // bounded. A ceiling would not do: columns that look alike reach it together, and then stop adapting.
   static constexpr S kFading = S(0.2);
@@ -192,6 +197,7 @@ class Kalman {
   void set(int index, S squared_unit, S bandwidth, S prior, S bound) {
     drift_[index] = squared_unit * bandwidth * bandwidth;
     first_variance_[index] = squared_unit * bandwidth * larger(kFirstGain, bandwidth);
+    prior_[index] = prior;
     low_[index] = prior - bound;
     high_[index] = prior + bound;
   }
@@ -236,6 +242,7 @@ class Kalman {
     }
   }
 
+  S prior_[kPadded];
   S low_[kPadded];
   S high_[kPadded];
   S drift_[kSize];

@@ -9,8 +9,8 @@ namespace hamadapt::detail {
 /// their rates stand in place of the hidden units.
 template <typename S>
 struct NetworkUnits {
-  alignas(Register<S>::kAlignment) S value[kHidden + kSignals];
-  alignas(Register<S>::kAlignment) S rate[kHidden + kSignals];
+  alignas(Register<S>::kAlignment) S value[kHidden + kInputs];
+  alignas(Register<S>::kAlignment) S rate[kHidden + kInputs];
 };
 
 /// The network's results, in the order of Network::output.

@@ -34,7 +34,7 @@ struct FilteredRows {
     residual = residual * blend.keep + impulse * blend.per_second;
     unity = unity * blend.keep + blend.take;
     for (int j = 0; j < A; ++j) {
-      output[j] = output[j] * blend.keep + actuators[j] * blend.per_second;
+      output[j] = output[j] * blend.keep + actuators[j] * blend.take;
     }
     for (int k = 0; k < count; ++k) {
       const V3<S> column = V3<S>::widened(columns.output + Network<float, L>::output(first_axis, k));

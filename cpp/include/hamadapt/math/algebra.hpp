@@ -19,6 +19,7 @@ template <typename S> HAMADAPT_INLINE V3<S> v3(const S* from) { return {from[0],
 template <typename S> HAMADAPT_INLINE V3<S> v3(const Vector3<S>& from) { return v3(from.data()); }
 template <typename S> HAMADAPT_INLINE V3<S> with_z(V3<S> a, S z) { return {a.x(), a.y(), z}; }
 template <typename S> HAMADAPT_INLINE V3<S> reciprocal(V3<S> a) { return {1 / a.x(), 1 / a.y(), 1 / a.z()}; }
+template <typename S> HAMADAPT_INLINE bool same(V3<S> a, V3<S> b) { return a.x() == b.x() && a.y() == b.y() && a.z() == b.z(); }
 template <typename S> HAMADAPT_INLINE S sum(V3<S> a) { return a.x() + a.y() + a.z(); }
 template <typename S> HAMADAPT_INLINE S dot(V3<S> a, V3<S> b) { return sum(a * b); }
 template <typename S> HAMADAPT_INLINE S squared(V3<S> a) { return dot(a, a); }
@@ -74,6 +75,12 @@ HAMADAPT_INLINE bool limit_norm(V3<S>& vector, S length) {
   return true;
 }
 
+/// The share of its input that a first-order filter takes in `dt`. It is stable for any period.
+template <typename S>
+HAMADAPT_INLINE S uptake(S dt, S time_constant) {
+  return dt / (dt + time_constant);
+}
+
 /// One number for each actuator.
 template <typename S, int A>
 struct PerActuator {
@@ -113,7 +120,7 @@ struct M6 {
     diagonal = v6(along);
   }
 
-  [[nodiscard]] V6<S> full_product(const V6<S>& v) const {
+  [[nodiscard]] HAMADAPT_APART V6<S> full_product(const V6<S>& v) const {
     S factors[6];
     store(v, factors);
     V6<S> total = v6(entries[0]) * factors[0];

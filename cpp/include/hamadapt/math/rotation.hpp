@@ -14,13 +14,19 @@ struct Angle {
   S sin;
 };
 
+/// The same direction from -pi to pi, for an angle below 1e9 rad.
+template <typename S>
+HAMADAPT_INLINE S wrapped(S angle) {
+  const S turns = angle * (1 / (2 * kPi<S>));
+  return angle -
+         static_cast<S>(static_cast<std::int32_t>(turns + (turns < 0 ? S(-0.5) : S(0.5)))) * (2 * kPi<S>);
+}
+
 /// For an angle below 1e6 rad, in bounded time. The C library's range reduction would take half of the
 /// firmware's stack budget.
 template <typename S>
 Angle<S> cos_sin(S angle) {
-  const S turns = angle * (1 / (2 * kPi<S>));
-  const S whole = static_cast<S>(static_cast<std::int32_t>(turns + (turns < 0 ? S(-0.5) : S(0.5))));
-  const S half = (angle - whole * (2 * kPi<S>)) / 2;
+  const S half = wrapped(angle) / 2;
   constexpr int kTerms = sizeof(S) > 4 ? 11 : 7;
   const S power = half * half;
   S cosine = 1;
@@ -78,6 +84,43 @@ HAMADAPT_INLINE M3<S> rotation_of(const Quaternion<S>& q) {
   return {{1 - scale * (y * y + z * z), scale * (x * y + z * w), scale * (x * z - y * w)},
           {scale * (x * y - z * w), 1 - scale * (x * x + z * z), scale * (y * z + x * w)},
           {scale * (x * z + y * w), scale * (y * z - x * w), 1 - scale * (x * x + y * y)}};
+}
+
+template <typename S>
+Quaternion<S> normalized(const Quaternion<S>& q) {
+  const S scale = 1 / std::sqrt(dot(q, q));
+  return {q.xyz * scale, q.w * scale};
+}
+
+/// The body rotation vector from `a` to `b`, while it is small.
+template <typename S>
+V3<S> turn_between(const Quaternion<S>& a, const Quaternion<S>& b) {
+  const Quaternion<S> between = normalized(Quaternion<S>{-a.xyz, a.w} * b);
+  return between.xyz * (between.w < 0 ? S(-2) : S(2));
+}
+
+/// Of a rotation whose z axis is above the horizon.
+template <typename S>
+Quaternion<S> upright_quaternion(const M3<S>& r) {
+  // With z above the horizon, the larger of q.w and q.z is at least a half.
+  const S flat = r.x.x() + r.y.y();
+  const S twist = r.x.y() - r.y.x();
+  return normalized(flat >= 0
+                        ? Quaternion<S>{{r.y.z() - r.z.y(), r.z.x() - r.x.z(), twist}, 1 + r.z.z() + flat}
+                        : Quaternion<S>{{r.z.x() + r.x.z(), r.y.z() + r.z.y(), 1 + r.z.z() - flat}, twist});
+}
+
+/// The Z-Y-X yaw, by Newton's method from the nearest quarter turn. It is 0 if x points straight up.
+template <typename S>
+HAMADAPT_APART S yaw_of(const M3<S>& r) {
+  const S x = r.x.x();
+  const S y = r.x.y();
+  S yaw = std::abs(x) >= std::abs(y) ? (x < 0 ? kPi<S> : S(0)) : (y < 0 ? -kPi<S> : kPi<S>) / 2;
+  for (int i = 0; i < 3 && x * x + y * y > S(1e-12); ++i) {
+    const Angle<S> guess = cos_sin(yaw);
+    yaw += (y * guess.cos - x * guess.sin) / (x * guess.cos + y * guess.sin);
+  }
+  return yaw;
 }
 
 // In the errors below, `e` is R*' R.

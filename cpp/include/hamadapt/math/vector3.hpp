@@ -13,10 +13,12 @@
 #ifdef __GNUC__
 #define HAMADAPT_ALWAYS __attribute__((always_inline))  // for a lambda
 #define HAMADAPT_INLINE inline HAMADAPT_ALWAYS
+#define HAMADAPT_APART __attribute__((noinline))  // for what is large and seldom runs
 #define HAMADAPT_UNROLL _Pragma("GCC unroll 16")
 #else
 #define HAMADAPT_ALWAYS
 #define HAMADAPT_INLINE __forceinline
+#define HAMADAPT_APART __declspec(noinline)
 #define HAMADAPT_UNROLL
 #endif
 

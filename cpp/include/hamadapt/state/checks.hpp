@@ -26,22 +26,20 @@ HAMADAPT_INLINE bool is_rotation(const Quaternion<S>& q) {
 }
 
 template <typename S>
-Status check_input(const State<S>& state, const Reference<S>& reference) {
-  using Most = Plausible<S>;
-  const auto squares = [](const Vector3<S>& vector) HAMADAPT_ALWAYS { return v3(vector) * v3(vector); };
-  const bool state_ok = sum(squares(state.position)) < square(Most::kLength) &&
-                        sum(squares(state.velocity_world) + squares(state.rate_body)) < square(Most::kSpeed);
-  const S large =
-      sum(squares(reference.position) + squares(reference.acceleration) + squares(reference.jerk) +
-          squares(reference.snap) + squares(reference.angular_acceleration_body));
-  const S rates =
-      sum(squares(reference.velocity) + squares(reference.rate_body)) + square(reference.yaw_rate);
-  const bool reference_ok = large < square(Most::kLength) && rates < square(Most::kSpeed) &&
-                            std::abs(reference.yaw) < Most::kAngle &&
-                            is_rotation(quaternion(reference.quaternion_xyzw));
-  return (state_ok ? kOk : kInvalidState) |
-         (is_rotation(quaternion(state.quaternion_xyzw)) ? kOk : kInvalidQuaternion) |
-         (reference_ok ? kOk : kInvalidReference);
+HAMADAPT_INLINE bool is_within(V3<S> vector, S length) {
+  return squared(vector) < length * length;
+}
+
+/// 1 for each entry below `most` in size, and 0 for the others.
+template <typename S>
+V3<S> plausible_entries(V3<S> v, S most) {
+  return {S(std::abs(v.x()) < most), S(std::abs(v.y()) < most), S(std::abs(v.z()) < most)};
+}
+
+/// `a` where `mask` is not zero, and otherwise `b`. A product would keep a NaN.
+template <typename S>
+HAMADAPT_INLINE V3<S> select(V3<S> mask, V3<S> a, V3<S> b) {
+  return {mask.x() != 0 ? a.x() : b.x(), mask.y() != 0 ? a.y() : b.y(), mask.z() != 0 ? a.z() : b.z()};
 }
 
 }  // namespace hamadapt::detail

@@ -22,11 +22,11 @@ struct Disturbance {
   V3<S> torque_rate;
 };
 
-/// What drove the vehicle over a span of time, by our model of its actuators or of its autopilot.
+/// What drove the vehicle over a period, by our model of its actuators or of its autopilot.
 template <typename S, int A>
 struct Applied {
-  V6<S> impulse;                // the integral of g f
-  PerActuator<S, A> actuators;  // the integral of f
+  V6<S> wrench;              // the mean of g f
+  PerActuator<S, A> output;  // the mean of f
 };
 
 }  // namespace hamadapt::detail

@@ -1,8 +1,9 @@
-// The state stage: from measurements to the motion, and to the change of momentum since the last sample.
+// The state stage: from whichever signals are new to the motion, and to the impulse that the body received.
+// The model stands in for a signal between its samples, so later stages see a whole state in every step.
 #pragma once
 
-#include "hamadapt/state/gate.hpp"
-#include "hamadapt/state/motion.hpp"
+#include "hamadapt/state/prediction.hpp"
+#include "hamadapt/state/signals.hpp"
 
 namespace hamadapt::detail {
 
@@ -15,135 +16,218 @@ struct Sample {
   V6<S> drift;
 };
 
-template <typename S, int A>
+/// What the model says has happened since the last step.
+template <typename S>
+struct Expectation {
+  V6<S> wrench;  // of the actuators and the disturbance together
+  S dt;
+  bool supported;  // The ground takes up that wrench.
+  bool timed;      // dt is to be trusted.
+};
+
+template <typename S>
 struct Observation {
   Sample<S> sample;
   V6<S> pose_wrench;
-  V6<S> impulse;  // on the body over `span`, from its actuators and the disturbance together
-  Applied<S, A> applied;
-  S span;  // s, or 0 if nothing was observed
+  V6<S> impulse;  // from the actuators and the disturbance together
+  Surprise<S> surprise;
+  V3<S> measured_velocity;  // the last valid one
+  S unaided;                // s without position and velocity, once both are stale; otherwise 0
+  bool has_impulse;
+  bool relocated;  // The position does not continue the last.
+  bool oriented;   // There is an attitude to control.
 };
 
-template <typename S, int A>
+template <typename S>
 class Tracker {
  public:
   struct Memory {
-    Sample<S> sample;           // the last one accepted
-    PerActuator<S, A> impulse;  // of the actuators since then
-    S elapsed;                  // since then
-    V3<S> position_offset;      // from the measured state to the smoothed one
-    V3<S> velocity_offset;
-    JumpDetector<S> signals[4];  // position, attitude, velocity, rate
-    int jumps;                   // in a row
+    Sample<S> last;
+    typename Gates<S>::Memory gates;
+    typename Smoother<S>::Memory offset;
     bool has_sample;
   };
 
-  void configure(const Config<S, A>& config, const BodyMatrices<S, A>& matrices) {
+  /// `modelled` is 1 on the axes where the wrench is known.
+  template <int A>
+  void configure(const Config<S, A>& config, const BodyMatrices<S, A>& matrices, const V6<S>& modelled) {
     free_ = free_mask(config.vehicle);
-    smoothing_time_ = config.gains.smoothing_time;
+    smoother_.configure(config.gains, config.law == Law::kComposite || config.law == Law::kObserver);
     longest_gap_ = larger(kLongestGap, 4 * config.period);
+    longest_lesson_ = kLessonShare / config.gains.filter_bandwidth + config.period;
     S scale[6];
     wrench_scale(config.vehicle, scale);
+    S slack[2] = {};
     for (int i = 0; i < 6; ++i) {
-      slack_[i / 3] = larger(matrices.inverse_mass.entries[i][i] * scale[i] / 2, slack_[i / 3]);
+      slack[i / 3] = larger(matrices.inverse_mass.entries[i][i] * scale[i] / 2, slack[i / 3]);
     }
+    gates_.configure(slack[0], same(modelled.angular, free_.angular) ? slack[1] : kAutopilotSlack,
+                     config.period);
   }
 
   [[nodiscard]] const V6<S>& free() const { return free_; }
 
-  static void wait(Memory& memory, const PerActuator<S, A>& output, S dt) {
-    for (int j = 0; j < A; ++j) {
-      memory.impulse[j] += output[j] * dt;
+  template <typename Body>
+  HAMADAPT_STAGE Status observe(Memory& memory, const Body& body, const Reading<S>& reading,
+                                const Expectation<S>& expected, Observation<S>& seen) const {
+    Motion<S>& motion = seen.sample.motion;
+    const bool continues = memory.has_sample && expected.timed && expected.dt < longest_gap_;
+    Signals fresh = gates_.news(memory.gates, reading, expected.dt);
+    typename Gates<S>::Verdicts verdicts{};
+    if (!continues) {
+      fresh = verdicts.restarted = reading.valid;
     }
-    memory.elapsed += dt;
+    // Once if every new sample agrees with the model, and otherwise again without those that do not.
+    for (bool judged = !continues;; judged = true) {
+      if (fresh != kAllSignals || reading.status != kOk) {
+        carry_last(memory.last.motion, body, expected, motion);
+        fresh |= judged ? 0 : gates_.steady(memory.gates, reading, fresh, motion);
+        infer(memory.gates, reading, judged ? fresh & ~verdicts.restarted : fresh, fresh, motion);
+      }
+      take(reading, fresh, motion);
+      compare(memory.last, body, expected, seen);
+      if (judged) {
+        break;
+      }
+      const Motion<S>& before = memory.last.motion;
+      const V3<S> turned = (motion.twist.angular + before.twist.angular) * (expected.dt / 2);
+      verdicts = gates_.judge(memory.gates, fresh, seen.surprise,
+                              squared_angle(motion.attitude, turn(before.attitude, turned)));
+      if ((verdicts.rejected | verdicts.restarted) == 0 || (verdicts.rejected == 0 && fresh == kAllSignals)) {
+        break;
+      }
+      fresh &= ~verdicts.rejected;
+    }
+    conclude(memory, reading, fresh, verdicts.restarted, expected, seen);
+    const Signals stale = gates_.believe(memory.gates, fresh);
+    const Gate<S>* const gates = memory.gates.gates;
+    seen.unaided = (stale & kTranslation) == kTranslation ? smaller(gates[0].age, gates[1].age) : S(0);
+    seen.oriented = (reading.valid & ~stale & kRotation) != 0;
+    seen.has_impulse =
+        verdicts.restarted == 0 && verdicts.rejected == 0 && seen.oriented && seen.unaided == 0;
+    seen.relocated = (verdicts.restarted & kPosition) != 0;
+    if (verdicts.rejected != 0 && !smoother_.is_on()) {
+      take(reading, verdicts.rejected, motion);
+    }
+    return reading.status | (verdicts.jumped ? kOutlier : kOk) | (stale != 0 ? kStale : kOk);
   }
 
-  static void forget_smoothing(Memory& memory) { memory.position_offset = memory.velocity_offset = {}; }
-
-  /// A sample that jumps is passed over like a missing one.
-  template <typename Body>
-  HAMADAPT_STAGE Status observe(Memory& memory, const Body& body, const State<S>& state,
-                                const V6<S>& disturbance, bool smooths, Observation<S, A>& seen) const {
-    Sample<S>& now = seen.sample;
-    Motion<S>& motion = now.motion;
-    motion.attitude = quaternion(state.quaternion_xyzw);
-    motion.place = {v3(state.position), rotation_of(motion.attitude)};
-    motion.velocity_world = v3(state.velocity_world);
-    motion.twist = V6<S>{into(motion.place.rotation, motion.velocity_world), v3(state.rate_body)} * free_;
-    const auto& matrices = body.at(motion.place);
-    const V6<S> momentum = matrices.mass * motion.twist;
-    seen.pose_wrench = body.pose_wrench(motion.place, motion.twist);
-    now.momentum = {motion.place.rotation * momentum.linear, momentum.angular};
-    now.drift = {seen.pose_wrench.linear,
-                 seen.pose_wrench.angular + coriolis(momentum, motion.twist).angular};
-
-    Status status = kOk;
-    seen.span = 0;
-    if (memory.has_sample && memory.elapsed < longest_gap_) {
-      const Sample<S>& last = memory.sample;
-      const S span = memory.elapsed;
-      const V6<S> gained = now.momentum - last.momentum;
-      const V3<S> in_body =
-          into(motion.place.rotation, gained.linear) + into(last.motion.place.rotation, gained.linear);
-      seen.impulse = V6<S>{in_body * S(0.5), gained.angular} - (now.drift + last.drift) * (span / 2);
-      seen.applied = {matrices.wrench(memory.impulse), memory.impulse};
-      const V6<S> surprise =
-          matrices.inverse_mass * (seen.impulse - seen.applied.impulse - disturbance * span);
-      const V3<S> shift = motion.place.position - last.motion.place.position -
-                          (motion.velocity_world + last.motion.velocity_world) * (span / 2);
-      if (is_jump(memory, motion, shift, surprise)) {
-        if (++memory.jumps <= kMostJumps) {
-          return kOutlier;
-        }
-        status = kOutlier;
-      } else if (smooths) {
-        smooth(memory, shift, motion.place.rotation * surprise.linear);
-        seen.span = span;
-      }
-    }
-    memory.sample.motion = motion;  // in parts, as one large copy is slow to start
-    memory.sample.momentum = now.momentum;
-    memory.sample.drift = now.drift;
-    memory.impulse = {};
-    memory.elapsed = 0;
-    memory.jumps = 0;
-    memory.has_sample = true;
-    return status;
+  /// From the measured motion to the one to control.
+  HAMADAPT_INLINE static void smooth(const Memory& memory, Motion<S>& motion) {
+    Smoother<S>::apply(memory.offset, motion);
   }
 
  private:
-  static constexpr int kMostJumps = 3;         // more in a row are the new truth
-  static constexpr S kLongestGap = S(0.1);     // s: over more, the trapezoid rule is too coarse
-  static constexpr S kPositionJump = S(0.05);  // m; these four are well above any usable sensor's noise
-  static constexpr S kAttitudeJump = S(0.1);   // rad
-  static constexpr S kVelocityJump = S(0.1);   // m/s
-  static constexpr S kRateJump = S(0.3);       // rad/s
+  static constexpr S kLongestGap = S(0.1);  // s: over more, the trapezoid rule is too coarse
+  static constexpr S kAutopilotSlack = 50;  // rad/s^2, of a turn that an autopilot's loops may make
+  // A rare sample's surprise counts for at most this many time constants of the residual's filter. With
+  // more, the estimate would overshoot it before the next.
+  static constexpr S kLessonShare = S(1.5);
+  // In s. A missing velocity or rate follows the position or attitude within these: quick beside the
+  // loops that use them, and slow enough that 2 mm and 3 mrad of noise stay under 0.05 m/s and 0.2 rad/s.
+  static constexpr S kVelocityInference = S(0.05);
+  static constexpr S kRateInference = S(0.015);
 
-  /// `shift` and `surprise` are the parts of the change in position and twist that nothing explains.
-  bool is_jump(Memory& memory, const Motion<S>& now, V3<S> shift, const V6<S>& surprise) const {
-    const Motion<S>& before = memory.sample.motion;
-    const S dt = memory.elapsed;
-    const V3<S> turned = (now.twist.angular + before.twist.angular) * (dt / 2);
-    const bool position = memory.signals[0].is_jump(squared(shift), kPositionJump);
-    const bool attitude =
-        memory.signals[1].is_jump(squared_angle(now.attitude, turn(before.attitude, turned)), kAttitudeJump);
-    const bool velocity = memory.signals[2].is_jump(squared(surprise.linear), kVelocityJump + slack_[0] * dt);
-    const bool rate = memory.signals[3].is_jump(squared(surprise.angular), kRateJump + slack_[1] * dt);
-    return position || attitude || velocity || rate;
+  template <typename Body>
+  HAMADAPT_APART void carry_last(const Motion<S>& last, const Body& body, const Expectation<S>& expected,
+                                 Motion<S>& motion) const {
+    motion = last;
+    const V6<S> wrench =
+        expected.supported ? body.pose_wrench(last.place, last.twist) * S(-1) : expected.wrench;
+    carry(motion, body, free_, wrench, smaller(expected.dt, longest_gap_));
+    motion.attitude = normalized(motion.attitude);
+    limit_norm(motion.velocity_world, Plausible<S>::kSpeed);
+    limit_norm(motion.twist.angular, Plausible<S>::kSpeed);
   }
 
-  HAMADAPT_INLINE void smooth(Memory& memory, V3<S> shift, V3<S> velocity_surprise) const {
-    const S keep = smoothing_time_ / (smoothing_time_ + memory.elapsed);
-    const V3<S> velocity = (memory.velocity_offset - velocity_surprise) * keep;
-    memory.position_offset =
-        (memory.position_offset - shift + (memory.velocity_offset + velocity) * (memory.elapsed / 2)) * keep;
-    memory.velocity_offset = velocity;
+  /// Corrects a velocity or rate that is not `fresh` by how far the position or attitude misses.
+  HAMADAPT_APART static void infer(const typename Gates<S>::Memory& memory, const Reading<S>& reading,
+                                   Signals sources, Signals fresh, Motion<S>& carried) {
+    if ((sources & kPosition) != 0 && (fresh & kVelocity) == 0) {
+      const V3<S> miss = (reading.position - carried.place.position) * reading.located;
+      carried.velocity_world =
+          carried.velocity_world + miss * (1 / (kVelocityInference + memory.gates[0].age));
+    }
+    if ((sources & kAttitude) != 0 && (fresh & kRate) == 0) {
+      const V3<S> miss = turn_between(carried.attitude, reading.attitude);
+      carried.twist.angular = carried.twist.angular + miss * (1 / (kRateInference + memory.gates[2].age));
+    }
+  }
+
+  HAMADAPT_INLINE void take(const Reading<S>& reading, Signals which, Motion<S>& motion) const {
+    if ((which & kPosition) != 0) {
+      motion.place.position = reading.status == kOk
+                                  ? reading.position
+                                  : select(reading.located, reading.position, motion.place.position);
+    }
+    if ((which & kAttitude) != 0) {
+      motion.attitude = reading.attitude;
+      motion.place.rotation = rotation_of(reading.attitude);
+    }
+    if ((which & kVelocity) != 0) {
+      motion.velocity_world = reading.velocity;
+    }
+    const V3<S> rate = (which & kRate) != 0 ? reading.rate : motion.twist.angular;
+    motion.twist = V6<S>{into(motion.place.rotation, motion.velocity_world), rate} * free_;
+  }
+
+  /// Completes the sample, and compares its momentum with the last one's, by the trapezoid rule.
+  template <typename Body>
+  HAMADAPT_STAGE static void compare(const Sample<S>& last, const Body& body, const Expectation<S>& expected,
+                                     Observation<S>& seen) {
+    Sample<S>& now = seen.sample;
+    const Motion<S>& motion = now.motion;
+    const M3<S>& r = motion.place.rotation;
+    const auto& matrices = body.at(motion.place);
+    const V6<S> momentum = matrices.mass * motion.twist;
+    seen.pose_wrench = body.pose_wrench(motion.place, motion.twist);
+    now.momentum = {r * momentum.linear, momentum.angular};
+    now.drift = {seen.pose_wrench.linear,
+                 seen.pose_wrench.angular + coriolis(momentum, motion.twist).angular};
+
+    const V6<S> gained = now.momentum - last.momentum;
+    const V6<S> in_body{(into(r, gained.linear) + into(last.motion.place.rotation, gained.linear)) * S(0.5),
+                        gained.angular};
+    seen.impulse = in_body - (now.drift + last.drift) * (expected.dt / 2);
+    const V6<S> change =
+        matrices.inverse_mass * (expected.supported ? in_body : seen.impulse - expected.wrench * expected.dt);
+    const V3<S> moved = (motion.velocity_world + last.motion.velocity_world) * (expected.dt / 2);
+    seen.surprise = {motion.place.position - last.motion.place.position - moved, r * change.linear,
+                     change.angular};
+  }
+
+  HAMADAPT_INLINE void conclude(Memory& memory, const Reading<S>& reading, Signals fresh, Signals restarted,
+                                const Expectation<S>& expected, Observation<S>& seen) const {
+    if (restarted != 0) {
+      const auto forget = [&](Signals which, V3<S> Surprise<S>::* part) HAMADAPT_ALWAYS {
+        if ((restarted & which) != 0) {
+          memory.offset.*part = seen.surprise.*part = {};
+        }
+      };
+      forget(kTranslation, &Surprise<S>::position);
+      forget(kVelocity | kAttitude, &Surprise<S>::velocity);
+      forget(kRate, &Surprise<S>::rate);
+    }
+    smoother_.absorb(memory.offset, seen.surprise, expected.dt);
+    const Gate<S>* const gates = memory.gates.gates;
+    const S waited = smaller(gates[0].age, gates[1].age);
+    if (waited > longest_lesson_ && (fresh & kTranslation) != 0) {
+      const V3<S> foreseen = expected.wrench.linear * expected.dt;
+      seen.impulse.linear = foreseen + (seen.impulse.linear - foreseen) * (longest_lesson_ / waited);
+    }
+    seen.measured_velocity =
+        (reading.valid & kVelocity) != 0 ? reading.velocity : seen.sample.motion.velocity_world;
+    memory.last.motion = seen.sample.motion;  // in parts, as one large copy is slow to start
+    memory.last.momentum = seen.sample.momentum;
+    memory.last.drift = seen.sample.drift;
+    memory.has_sample = true;
   }
 
   V6<S> free_;
-  S slack_[2];  // half of what the actuators can accelerate the body by: linear, angular
-  S smoothing_time_;
+  Gates<S> gates_;
+  Smoother<S> smoother_;
   S longest_gap_;
+  S longest_lesson_;
 };
 
 }  // namespace hamadapt::detail

@@ -4,15 +4,30 @@
 #include "hamadapt/control/allocation.hpp"
 #include "hamadapt/control/rate.hpp"
 #include "hamadapt/estimate/estimator.hpp"
+#include "hamadapt/vehicles/ground.hpp"
 
 namespace hamadapt::detail {
 
 /// What the common stages need to know of a kind.
+template <typename S>
 struct Traits {
+  V6<S> modelled;    // 1 on the axes whose wrench is known, and whose disturbance is estimated
+  S weight;          // N that its thrust must carry; 0 for a body that does not take off
+  S most_lift;       // N
+  S affordable_yaw;  // rad/s^2, or 0 if a turn needs no shaping
+  S sinking;         // of the weight: what it gives up in a long outage
   Priority priority;
-  bool lags_in_speed;    // an actuator lags in the root of its output
-  bool tracks_attitude;  // the reference's attitude and its rates are used
-  bool senses_ground;
+  bool lags_in_speed;    // An actuator lags in the root of its output.
+  bool tracks_attitude;  // The reference's attitude and its rates are used.
+};
+
+template <typename S>
+struct Situation {
+  const Motion<S>& motion;
+  const Target<S>& target;
+  const Disturbance<S>& disturbance;
+  Angle<S> heading;  // of the target's yaw
+  Stance<S> stance;
 };
 
 template <typename S>
@@ -21,6 +36,11 @@ struct Demand {
   V6<S> feedback;  // e + K_d M^-1 P_e, as limited
   V6<S> trim;      // the wrench to give if the next step has no feedback
   TrackingError<S> error;
+  V3<S> pull;  // the feedback force, in the world
+  // For an autopilot:
+  V3<S> rate;
+  Quaternion<S> attitude;
+  S lift;
   S thrust_rate;
   bool limited;
 };

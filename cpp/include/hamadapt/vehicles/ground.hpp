@@ -1,62 +1,190 @@
-// Contact with the ground.
+// Contact with the ground. Standing on it looks like a hover with a load that grows lighter, so a vehicle
+// that suspects it drops its thrust a little: in the air it sinks at once, and on its feet nothing happens.
 #pragma once
 
-#include "hamadapt/math/rotation.hpp"
+#include "hamadapt/state/checks.hpp"
 
 namespace hamadapt::detail {
 
-/// Notices a multirotor that stands on the ground or is held. In flight, a change of the compensation
-/// moves the vehicle; on the ground the compensation runs away while pose and error stay as they are.
+/// How the law is to treat the ground.
 template <typename S>
-struct GroundDetector {
-  enum class Event { kNone, kAnchored, kGrounded };
-
-  V3<S> position;  // smoothed
-  S miss;          // smoothed square of the tracking error, 1 at 5 mm or 0.05 rad
-  S peak_miss;
-  S still_time;
+struct Stance {
+  S most_thrust;
   bool grounded;
-  // From when the vehicle was last seen to move, or to be on target:
-  V3<S> anchor_position;
-  Quaternion<S> anchor_attitude;
-  V6<S> anchor_disturbance;
-  V3<S> target;  // the reference position when it was found grounded
+  bool resting;  // grounded, and not asked to rise
+};
 
-  /// At kAnchored the caller saves the weights, and at kGrounded it goes back to them. `per_scale` turns
-  /// a wrench into a share of the actuators' authority.
-  HAMADAPT_INLINE Event update(const State<S>& state, V3<S> wanted, const V6<S>& error,
-                               const V6<S>& disturbance, const V6<S>& feedback, const V6<S>& per_scale,
-                               bool at_limit, bool first, S dt) {
-    const Quaternion<S> attitude = quaternion(state.quaternion_xyzw);
-    const S blend = smaller(20 * dt, S(1));
-    position = position + (v3(state.position) - position) * (first ? 1 : blend);
-    miss += blend *
-            (smaller(squared(error.linear) * S(1 / 25e-6) + squared(error.angular) * S(1 / 25e-4), S(1e4)) -
-             miss);
-    peak_miss = larger(miss, peak_miss);
-    // A new target may be the take-off, which should not have to wait until the vehicle has moved.
-    const bool released =
-        grounded ? squared(wanted - target) > S(0.001 * 0.001) : miss < 1 || miss < S(0.3) * peak_miss;
-    if (first || released || squared(position - anchor_position) > S(0.015 * 0.015) ||
-        squared_angle(attitude, anchor_attitude) > S(0.04 * 0.04)) {
-      *this = {position, miss, miss, 0, false, position, attitude, disturbance, wanted};
-      return Event::kAnchored;
+/// What the detector sees of a step. Forces are shares of the weight.
+template <typename S>
+struct Footing {
+  V3<S> velocity;  // as measured
+  V3<S> rate;
+  V3<S> pull;  // the position feedback
+  V3<S> attitude_error;
+  S height;
+  S above;       // m over the reference
+  S climb;       // m/s, of the reference
+  S hover;       // the thrust that a hover takes, by the estimate
+  S thrust;      // that was asked for
+  bool at_most;  // no more lift is to be had
+  bool jumped;   // the reference did
+};
+
+/// `Size` is the number of the estimate's weights.
+template <typename S, int Size>
+class Ground {
+ public:
+  enum class Phase : std::uint8_t { kFlying, kProbing, kResting, kLifting };
+  enum class Event : std::uint8_t { kNone, kLanded, kLeft };
+
+  struct Memory {
+    S weights[Size];  // as they were in free flight, to go back to
+    V3<S> anchor;     // the strain, as it was then
+    V3<S> velocity;   // these three are low-passed
+    V3<S> rate;
+    V3<S> pull;
+    S time;     // s of suspicion, or of the probe
+    S pardon;   // s for which a failed probe is not repeated
+    S ceiling;  // of the thrust, in a probe and at rest
+    S height;   // at which it stood
+    Phase phase;
+    bool pressed;  // The ground bears some of the weight.
+    bool has_anchor;
+  };
+
+  /// `response` is the time, in s, from a command to its first sign in the state.
+  void configure(S weight, S response) {
+    weight_ = weight;
+    probe_time_ = kProbeTime + 2 * response;
+  }
+
+  [[nodiscard]] HAMADAPT_INLINE static bool is_grounded(const Memory& memory) {
+    return memory.phase >= Phase::kResting;
+  }
+
+  [[nodiscard]] HAMADAPT_INLINE Stance<S> stance(const Memory& memory) const {
+    const bool capped =
+        memory.phase == Phase::kProbing || (memory.phase == Phase::kResting && memory.pressed);
+    return {capped ? memory.ceiling * weight_ : Plausible<S>::kLength, is_grounded(memory),
+            memory.phase == Phase::kResting};
+  }
+
+  /// At kLanded the caller goes back to memory.weights, and at kLeft it sets out afresh.
+  HAMADAPT_STAGE Event update(Memory& memory, const Footing<S>& now, Airborne told, const S (&weights)[Size],
+                              S dt) const {
+    const S take = uptake(dt, kSmoothing);
+    const V3<S> velocity = memory.has_anchor ? memory.velocity : now.velocity;
+    memory.velocity = velocity + (now.velocity - velocity) * take;
+    memory.rate = memory.rate + (now.rate - memory.rate) * take;
+    memory.pull = memory.pull + (now.pull - memory.pull) * take;
+    const V3<S> v = memory.velocity;
+    const bool still = std::abs(v.z()) < kStillClimb && square(v.x()) + square(v.y()) < square(kStillSpeed);
+    const bool rises = now.above < -kClearance || (now.climb > kClimb && now.above < kClearance);
+    if (is_grounded(memory)) {
+      return stand(memory, now, told, still, rises);
     }
-    still_time += dt;
-    if (grounded || still_time < S(0.5)) {
+    // The tilt that does not come, and the thrust that seems to be enough.
+    const V3<S> strain = with_z(now.attitude_error, now.hover - larger(memory.pull.z(), S(0)));
+    remember(memory, strain, weights, still, dt);
+    if (told == Airborne::kNo) {
+      memory.pressed = true;
+      return land(memory, now, rises);
+    }
+    if (told == Airborne::kYes || !still) {
+      memory.pardon = memory.phase == Phase::kProbing ? kPardon : memory.pardon;
+      memory.phase = Phase::kFlying;
+      memory.time = 0;
       return Event::kNone;
     }
-    const V6<S> change = (disturbance - anchor_disturbance) * per_scale;
-    const V6<S> pull = feedback * per_scale;
-    const auto ran_away = [at_limit](S by, S against) {
-      return by > S(0.1 * 0.1) && (at_limit || by > 4 * against);
-    };
-    grounded = ran_away(squared(change.linear), squared(pull.linear)) ||
-               ran_away(squared(change.angular), squared(pull.angular)) ||
-               squared(pull.angular) > S(0.25 * 0.25);  // In flight, such a torque would turn the vehicle.
-    target = wanted;
-    return grounded ? Event::kGrounded : Event::kNone;
+    return suspect(memory, now, strain - memory.anchor, rises, dt);
   }
+
+ private:
+  static constexpr S kSmoothing = S(0.08);   // s: leaves a fifth of the noise of a velocity at 200 Hz
+  static constexpr S kStillClimb = S(0.12);  // m/s: above the drift and noise of an estimate at rest
+  static constexpr S kStillSpeed = S(0.3);   // m/s, sideways, where estimates are worse
+  static constexpr S kStillRate = S(0.15);   // rad/s
+  static constexpr S kClearance = S(0.015);  // m: a reference further above than noise means to rise
+  static constexpr S kClimb = S(0.02);       // m/s, of a reference that means to rise
+  static constexpr S kLiftOff = S(0.03);     // m risen, after which it flies
+  static constexpr S kOnTarget = S(0.006);   // of the weight in feedback: about 5 mm
+  static constexpr S kBorne = S(0.1);        // of the weight: more than a gust in a hover takes off
+  static constexpr S kLevered = S(0.06);     // rad of tilt error, which in the air would turn the vehicle
+  static constexpr S kProbe = S(0.85);       // of the thrust: 1.5 m/s^2, which shows within about 5 cm
+  static constexpr S kRestingThrust =
+      S(0.6);  // of a hover: firm on its feet, with rotors quick to lift again
+  // In s:
+  static constexpr S kBorneTime = S(0.15);   // longer than the turn at the top of a bounce
+  static constexpr S kLeveredTime = S(0.4);  // longer than the estimate takes to balance a fault
+  static constexpr S kHeldTime = 1;          // in which a load that is too heavy would have pulled it down
+  static constexpr S kProbeTime = S(0.3);    // twice what kProbe needs to pass kStillClimb
+  static constexpr S kPardon = 1;
+  static constexpr S kQuickMemory = S(0.3);  // of the anchor in motion: long beside a touchdown's knock
+  static constexpr S kSlowMemory = 3;        // in a hover: long beside the wind-up of one that stands
+
+  /// The anchor follows the flight. It stays while the vehicle is still and off its target, as on the ground.
+  HAMADAPT_INLINE static void remember(Memory& memory, V3<S> strain, const S (&weights)[Size], bool still,
+                                       S dt) {
+    memory.pardon = larger(memory.pardon - dt, S(0));
+    const bool quick = !still || memory.pardon > 0;
+    if (memory.has_anchor && !quick &&
+        (memory.phase == Phase::kProbing || !is_within(memory.pull, kOnTarget))) {
+      return;
+    }
+    const S take = memory.has_anchor ? uptake(dt, quick ? kQuickMemory : kSlowMemory) : S(1);
+    memory.anchor = memory.has_anchor ? memory.anchor + (strain - memory.anchor) * take
+                                      : V3<S>{0, 0, strain.z() + larger(memory.pull.z(), S(0))};
+    for (int j = 0; j < Size; ++j) {
+      memory.weights[j] += (weights[j] - memory.weights[j]) * take;
+    }
+    memory.has_anchor = true;
+  }
+
+  /// For a vehicle that is still. `change` is that of the strain since it flew freely.
+  HAMADAPT_INLINE Event suspect(Memory& memory, const Footing<S>& now, V3<S> change, bool rises, S dt) const {
+    const bool borne = change.z() < -kBorne;
+    if (memory.phase == Phase::kProbing) {
+      memory.time += dt;
+      return memory.time < probe_time_ ? Event::kNone : land(memory, now, rises);
+    }
+    const bool levered = !is_within(with_z(change, S(0)), kLevered) && is_within(memory.rate, kStillRate);
+    const bool held = now.at_most && change.z() > kBorne && std::abs(memory.velocity.z()) < kStillClimb / 2;
+    memory.time = (borne || levered || held) && memory.pardon == 0 ? memory.time + dt : S(0);
+    if (memory.time < (borne ? kBorneTime : held ? kHeldTime : kLeveredTime)) {
+      return Event::kNone;
+    }
+    memory.pressed = borne;
+    if (held) {
+      return land(memory, now, rises);
+    }
+    memory.phase = Phase::kProbing;
+    memory.ceiling = kProbe * now.thrust;
+    memory.time = 0;
+    return Event::kNone;
+  }
+
+  static Event land(Memory& memory, const Footing<S>& now, bool rises) {
+    memory.phase = rises ? Phase::kLifting : Phase::kResting;
+    memory.ceiling = kRestingThrust * memory.anchor.z();
+    memory.height = now.height;
+    memory.time = 0;
+    return Event::kLanded;
+  }
+
+  /// A reference that jumps up is a take-off, which should not have to wait until the vehicle has moved.
+  static Event stand(Memory& memory, const Footing<S>& now, Airborne told, bool still, bool rises) {
+    memory.phase = rises ? Phase::kLifting : now.above > -kClearance / 2 ? Phase::kResting : memory.phase;
+    memory.height = memory.phase == Phase::kResting ? now.height : memory.height;
+    const bool left = !still || now.height > memory.height + kLiftOff || (rises && now.jumped);
+    if (told == Airborne::kNo || (told == Airborne::kDetect && !left)) {
+      return Event::kNone;
+    }
+    memory.phase = Phase::kFlying;
+    return Event::kLeft;
+  }
+
+  S weight_;
+  S probe_time_;
 };
 
 }  // namespace hamadapt::detail

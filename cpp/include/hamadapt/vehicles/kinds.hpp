@@ -3,6 +3,7 @@
 
 #include <variant>
 
+#include "hamadapt/vehicles/autopilot.hpp"
 #include "hamadapt/vehicles/multirotor.hpp"
 #include "hamadapt/vehicles/rigid_body.hpp"
 
@@ -13,11 +14,14 @@ class AnyKind {
  public:
   /// Returns what is wrong, or null.
   template <int A>
-  const char* configure(const Config<S, A>& config, const BodyMatrices<S, A>& matrices) {
-    if (config.vehicle.multirotor) {
-      return kind_.template emplace<Multirotor<S>>().configure(config, matrices);
+  const char* configure(const Config<S, A>& config, const BodyMatrices<S, A>& matrices, Traits<S>& traits) {
+    if (config.output != Output::kActuators) {
+      return kind_.template emplace<AboveAutopilot<S>>().configure(config, matrices, traits);
     }
-    return kind_.template emplace<FullyActuated<S>>().configure(config, matrices);
+    if (config.vehicle.multirotor) {
+      return kind_.template emplace<Multirotor<S>>().configure(config, matrices, traits);
+    }
+    return kind_.template emplace<FullyActuated<S>>().configure(config, matrices, traits);
   }
 
   /// Calls `use` with the policy. std::visit would link a table of functions, and a way to throw.
@@ -26,11 +30,14 @@ class AnyKind {
     if (const auto* multirotor = std::get_if<Multirotor<S>>(&kind_)) {
       return use(*multirotor);
     }
+    if (const auto* above = std::get_if<AboveAutopilot<S>>(&kind_)) {
+      return use(*above);
+    }
     return use(*std::get_if<FullyActuated<S>>(&kind_));
   }
 
  private:
-  std::variant<FullyActuated<S>, Multirotor<S>> kind_;
+  std::variant<FullyActuated<S>, Multirotor<S>, AboveAutopilot<S>> kind_;
 };
 
 }  // namespace hamadapt::detail

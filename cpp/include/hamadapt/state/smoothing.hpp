@@ -1,0 +1,50 @@
+// A complementary filter: what the model predicted passes at once, and the rest, which is mostly noise,
+// within the smoothing time. So the commands are quiet, and the loop gets no lag.
+#pragma once
+
+#include "hamadapt/state/motion.hpp"
+
+namespace hamadapt::detail {
+
+/// The parts of a step's change that the model does not explain.
+template <typename S>
+struct Surprise {
+  V3<S> position;  // world
+  V3<S> velocity;  // world
+  V3<S> rate;
+};
+
+template <typename S>
+class Smoother {
+ public:
+  /// From the measured state to the smoothed one.
+  using Memory = Surprise<S>;
+
+  /// Without an estimate of the disturbance, the model would pull the state away from the truth.
+  void configure(const Gains<S>& gains, bool estimates) {
+    time_ = estimates ? gains.smoothing_time : S(0);
+    rate_time_ = estimates ? gains.rate_smoothing_time : S(0);
+  }
+
+  [[nodiscard]] bool is_on() const { return time_ > 0; }
+
+  HAMADAPT_INLINE void absorb(Memory& offset, const Surprise<S>& surprise, S dt) const {
+    const S keep = time_ / (time_ + dt);
+    const V3<S> velocity = (offset.velocity - surprise.velocity) * keep;
+    offset.position = (offset.position - surprise.position + (offset.velocity + velocity) * (dt / 2)) * keep;
+    offset.velocity = velocity;
+    offset.rate = (offset.rate - surprise.rate) * (rate_time_ / (rate_time_ + dt));
+  }
+
+  HAMADAPT_INLINE static void apply(const Memory& offset, Motion<S>& motion) {
+    motion.place.position = motion.place.position + offset.position;
+    motion.velocity_world = motion.velocity_world + offset.velocity;
+    motion.twist.angular = motion.twist.angular + offset.rate;
+  }
+
+ private:
+  S time_;
+  S rate_time_;
+};
+
+}  // namespace hamadapt::detail
