@@ -8,9 +8,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from hamadapt import load_vehicle
+from hamadapt._lag import delivered
 from hamadapt.cli import main
 from hamadapt.logs import calibrate
-from hamadapt.logs._response import delivered
 from logs.log_flights import DELAY, LAG, VEHICLE, csv_text, flight, table, write_map
 
 

@@ -187,7 +187,7 @@ def test_files_of_format_1_still_open(name, columns):
 
 def test_a_newer_format_and_wrong_shapes_are_refused():
     with pytest.raises(HamadaptError, match="upgrade hamadapt"):
-        read_log(flight() | {"hamadapt_format": 2}, VEHICLE)
+        read_log(flight() | {"hamadapt_format": 3}, VEHICLE)
     with pytest.raises(HamadaptError, match=r"'position' must have shape \(n, 3\)"):
         read_log(flight() | {"position": flight()["position"].T}, VEHICLE)
     with pytest.raises(HamadaptError, match="1599 samples for 1600 time stamps"):

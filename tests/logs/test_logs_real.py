@@ -52,9 +52,9 @@ def test_imrc_needs_no_map_and_no_segment_spans_a_gap():
 
 def test_mixed_rates_give_one_grid_with_inputs_held(tmp_path):
     pyulog, path = pytest.importorskip("pyulog"), real("px4/sample_log_small.ulg")
+    from hamadapt.logs._cleaning._track import choose_columns, extract
     from hamadapt.logs._columns import load_columns
     from hamadapt.logs._formats import open_source
-    from hamadapt.logs._signals import choose_columns, extract
 
     command = {
         "columns": [f"actuator_outputs.output[{i}]" for i in range(4, 8)],

@@ -133,6 +133,6 @@ def test_faulty_column_map(tmp_path, text, message):
 def test_missing_and_oversized_files(tmp_path, monkeypatch):
     with pytest.raises(HamadaptError, match="not found"):
         inspect_log(tmp_path / "absent.csv")
-    monkeypatch.setattr("hamadapt.logs._source.SIZE_LIMIT", 1000)
+    monkeypatch.setattr("hamadapt.logs._formats._source.SIZE_LIMIT", 1000)
     with pytest.raises(HamadaptError, match="over the limit"):
         read(tmp_path, clean())

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._kinds import MAX_ACTUATORS
 from ._columns import FORMAT, UNITS
-from ._source import Source
+from ._formats._source import Source
 
 _WANTED = {  # what a name holds, without its axis; best first
     "rate": r"gyr|omega|rate|ang\w*vel|angular|^w\b|^[pqr]$",

@@ -7,16 +7,16 @@ import numpy as np
 from .._errors import HamadaptError
 from .._types import PathLike
 from .._vehicle import Vehicle, as_vehicle
-from . import _thrust
-from ._checks import Verdict, check
+from ._cleaning import _thrust
+from ._cleaning._checks import Verdict, check
+from ._cleaning._track import Track, choose_columns, extract, implied_layout, lacking
 from ._columns import ColumnMap, load_columns
 from ._draft import as_toml, draft_layout
 from ._formats import LogSource, open_source
+from ._formats._source import Source
 from ._log import Log
 from ._plot import plot_log
 from ._read import finish, in_flight, needed_state
-from ._signals import Signals, choose_columns, extract, implied_layout, lacking
-from ._source import Source
 
 _MOST_FIXES = 4
 
@@ -89,22 +89,22 @@ def _amended(layout: dict[str, Any], fix: dict[str, Any]) -> ColumnMap:
     return ColumnMap(data)
 
 
-def _examine(source: Source, columns: ColumnMap, vehicle: Vehicle | None) -> tuple[Signals, Signals, Verdict]:
+def _examine(source: Source, columns: ColumnMap, vehicle: Vehicle | None) -> tuple[Track, Track, Verdict]:
     whole = extract(source, choose_columns(source, columns))
     multirotor = vehicle.tilts if vehicle else _looks_like_multirotor(whole)
     flying = in_flight(whole, multirotor)
     return whole, flying, check(flying, multirotor)
 
 
-def _looks_like_multirotor(signals: Signals) -> bool:
-    if not signals.kind:
-        return "position" in signals.logged
-    if signals.kind == "wrench":
-        return not signals.command[:, :-4].any()
-    return signals.command.shape[1] >= 4 and bool(np.mean(signals.command < 0) < 0.1 or signals.kind == "pwm")
+def _looks_like_multirotor(track: Track) -> bool:
+    if not track.kind:
+        return "position" in track.logged
+    if track.kind == "wrench":
+        return not track.command[:, :-4].any()
+    return track.command.shape[1] >= 4 and bool(np.mean(track.command < 0) < 0.1 or track.kind == "pwm")
 
 
-def _summary(flying: Signals) -> dict[str, Any]:
+def _summary(flying: Track) -> dict[str, Any]:
     steps = np.diff(flying.time)[np.diff(flying.segment) == 0]
     known = flying.kind == "pwm" and len(flying.time) > 0
     return {

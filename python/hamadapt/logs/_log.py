@@ -10,7 +10,7 @@ import numpy as np
 from .._errors import HamadaptError
 from .._files import atomic_path
 from .._types import Array, PathLike
-from ._arrays import split_columns
+from ._formats._arrays import split_columns
 
 FORMAT = 2  # adds signals, the specific force, and commands to an autopilot
 SIGNAL_PREFIX = "signal_"

@@ -8,14 +8,14 @@ from .._errors import HamadaptError
 from .._files import atomic_path
 from .._types import PathLike
 from . import _series
-from ._signals import Signals
+from ._cleaning._track import Track
 
 IMAGE_SUFFIXES = (".png", ".svg", ".pdf")
 _MOST_POINTS = 20_000
 _LABELS = {"thrust": "command", "rpm": "RPM", "pwm": "duty cycle"}
 
 
-def plot_log(whole: Signals, flying: Signals, path: PathLike) -> None:
+def plot_log(whole: Track, flying: Track, path: PathLike) -> None:
     from matplotlib.figure import Figure
 
     if Path(path).suffix.lower() not in IMAGE_SUFFIXES:

@@ -1,50 +1,14 @@
-"""Arithmetic on sampled signals and quaternions (x, y, z, w), in time and memory linear in their length."""
+"""Arithmetic on sampled signals, in time and memory linear in their length."""
 
 import numpy as np
 
+from .._rotations import turn_between
 from .._types import Array
 
 
-def multiply(a: Array, b: Array) -> Array:
-    vector = a[..., 3:] * b[..., :3] + b[..., 3:] * a[..., :3] + np.cross(a[..., :3], b[..., :3])
-    scalar = a[..., 3:] * b[..., 3:] - (a[..., :3] * b[..., :3]).sum(axis=-1, keepdims=True)
-    return np.concatenate([vector, scalar], axis=-1)
-
-
-def inverse(q: Array) -> Array:
-    return q * [-1, -1, -1, 1]
-
-
-def rotate(q: Array, v: Array) -> Array:
-    twice = 2 * np.cross(q[..., :3], v)
-    return v + q[..., 3:] * twice + np.cross(q[..., :3], twice)
-
-
-def from_euler(angles: Array) -> Array:
-    """R = Rz(yaw) Ry(pitch) Rx(roll)."""
-    (cr, cp, cy), (sr, sp, sy) = np.cos(angles.T / 2), np.sin(angles.T / 2)
-    return np.column_stack(
-        [
-            sr * cp * cy - cr * sp * sy,
-            cr * sp * cy + sr * cp * sy,
-            cr * cp * sy - sr * sp * cy,
-            cr * cp * cy + sr * sp * sy,
-        ]
-    )
-
-
-def turns(q: Array) -> Array:
+def turns(attitude: Array) -> Array:
     """The rotation vector from each attitude to the next, in the body frame."""
-    step = multiply(inverse(q[:-1]), q[1:])
-    sine = np.linalg.norm(step[:, :3], axis=1, keepdims=True)
-    angle = 2 * np.arctan2(sine, np.abs(step[:, 3:]))
-    return step[:, :3] * np.copysign(angle / np.maximum(sine, 1e-300), step[:, 3:])
-
-
-def unflipped(q: Array) -> Array:
-    """The same attitudes, with signs that allow interpolation."""
-    signs = np.where((q[1:] * q[:-1]).sum(axis=1) < 0, -1.0, 1.0)
-    return q * np.cumprod(np.append(1.0, signs))[:, None]
+    return turn_between(attitude[:-1], attitude[1:])
 
 
 def running_sum(steps: Array) -> Array:

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import HamadaptError
-from .._types import Array
+from ..._errors import HamadaptError
+from ..._types import Array
 from ._source import Source
 
 _POSITION = "vehicle_local_position"

@@ -7,10 +7,10 @@ What is close to such a place is ground.
 
 import numpy as np
 
-from .._types import Array
-from . import _series
-from ._signals import Signals
+from ..._types import Array
+from .. import _series
 from ._thrust import effort
+from ._track import Track
 
 _WEAK = 0.6  # of the thrust in flight
 _REST_S = 0.2
@@ -19,42 +19,42 @@ _CLEARANCE = 0.05  # m above or below a place of rest
 _RADIUS = 1.0  # m around it
 
 
-def on_ground(signals: Signals) -> Array:
-    count = len(signals.time)
-    resting = np.zeros(count, dtype=bool) if signals.airborne is None else ~signals.airborne
-    if signals.airborne is None and signals.kind and count:
-        thrust = np.abs(effort(signals))  # a wrong sign is for the checks to name
+def on_ground(track: Track) -> Array:
+    count = len(track.time)
+    resting = np.zeros(count, dtype=bool) if track.airborne is None else ~track.airborne
+    if track.airborne is None and track.kind and count:
+        thrust = np.abs(effort(track))  # a wrong sign is for the checks to name
         running = thrust[thrust > 0]
         flying = np.median(running[running >= 0.4 * np.quantile(running, 0.98)]) if len(running) else 0.0
-        resting = _resting(signals, thrust <= _WEAK * flying)
+        resting = _resting(track, thrust <= _WEAK * flying)
     ground = resting.copy()
     index = np.arange(count)
     previous = np.maximum.accumulate(np.where(resting, index, 0))
     following = np.minimum.accumulate(np.where(resting, index, count - 1)[::-1])[::-1]
     for nearest in (previous, following):
-        away = signals.position - signals.position[nearest]
+        away = track.position - track.position[nearest]
         ground |= resting[nearest] & (np.abs(away[:, 2]) < _CLEARANCE) & (np.hypot(*away.T[:2]) < _RADIUS)
     return ground
 
 
-def motors_off(signals: Signals) -> Array:
+def motors_off(track: Track) -> Array:
     """The fall after the motors are cut: a segment's last commands, when all of them are zero."""
-    if not signals.kind or signals.saved or not len(signals.time):
-        return np.zeros(len(signals.time), dtype=bool)
-    running = _series.running_sum(effort(signals) != 0)
-    return running[_series.bounds(signals.segment)[1] + 1] == running[:-1]
+    if not track.kind or track.saved or not len(track.time):
+        return np.zeros(len(track.time), dtype=bool)
+    running = _series.running_sum(effort(track) != 0)
+    return running[_series.bounds(track.segment)[1] + 1] == running[:-1]
 
 
-def _resting(signals: Signals, weak: Array) -> Array:
+def _resting(track: Track, weak: Array) -> Array:
     """Samples in a stretch of weak thrust throughout which the vehicle does not fall."""
-    time = signals.time
+    time = track.time
     first = np.flatnonzero(weak)
     last = np.searchsorted(time, time[first] + _REST_S)
     first, last = first[last < len(time)], last[last < len(time)]
-    strong = _series.running_sum(~weak | (np.abs(signals.velocity[:, 2]) > 3 * _CLIMB))
-    drop = np.abs(signals.position[last, 2] - signals.position[first, 2])
+    strong = _series.running_sum(~weak | (np.abs(track.velocity[:, 2]) > 3 * _CLIMB))
+    drop = np.abs(track.position[last, 2] - track.position[first, 2])
     still = (strong[last + 1] == strong[first]) & (drop < _CLIMB * _REST_S)
-    still &= signals.segment[first] == signals.segment[last]
+    still &= track.segment[first] == track.segment[last]
     size = len(time) + 1
     edges = np.bincount(first[still], minlength=size) - np.bincount(last[still] + 1, minlength=size)
     return np.cumsum(edges)[:-1] > 0

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import HamadaptError
-from .._types import Array
-from . import _series
-from ._source import Source
+from ..._errors import HamadaptError
+from ..._types import Array
+from .. import _series
+from .._formats._source import Source
 from ._state import State
 
 LARGEST = 1e30  # loggers mark a missing value with the largest float

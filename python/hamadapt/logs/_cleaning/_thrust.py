@@ -5,25 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import HamadaptError
-from .._types import Array
-from .._vehicle import Vehicle
-from . import _series
-from ._signals import Signals
+from ..._errors import HamadaptError
+from ..._types import Array
+from ..._vehicle import Vehicle
+from .. import _series
+from ._track import Track
 
 CURVE_KEYS = {"thrust": "gain", "wrench": "gain", "rpm": "per_rpm2", "pwm": "pwm"}
 """The key of the vehicle's [thrust_curve] that belongs to each kind of command."""
 
 
-def stated_curve(signals: Signals, vehicle: Vehicle) -> Any:
+def stated_curve(track: Track, vehicle: Vehicle) -> Any:
     """What turns this log's commands into thrust, or None when it has to be fitted."""
-    key = CURVE_KEYS[signals.kind]
+    key = CURVE_KEYS[track.kind]
     curve = getattr(vehicle, f"thrust_{key}")
-    if key == "gain" and (signals.saved or not vehicle.tilts):
-        return (curve or signals.applied_gain) / signals.applied_gain
+    if key == "gain" and (track.saved or not vehicle.tilts):
+        return (curve or track.applied_gain) / track.applied_gain
     if curve is None and not vehicle.tilts:
         raise HamadaptError(
-            f"{signals.name}: {signals.kind} commands need {key!r} in the vehicle's [thrust_curve]"
+            f"{track.name}: {track.kind} commands need {key!r} in the vehicle's [thrust_curve]"
         )
     return curve
 
@@ -33,24 +33,24 @@ def plain_curve(kind: str, gain: float) -> Any:
     return [0.0, 0.0, gain] if kind == "pwm" else gain
 
 
-def duty(signals: Signals) -> Array:
+def duty(track: Track) -> Array:
     """The duty cycle that gives the same motor voltage on a battery at its nominal voltage."""
-    if signals.supply is None or signals.kind != "pwm":
-        return signals.command
-    return signals.command * signals.supply[:, None]
+    if track.supply is None or track.kind != "pwm":
+        return track.command
+    return track.command * track.supply[:, None]
 
 
-def thrusts(signals: Signals, vehicle: Vehicle, curve: Any) -> Array:
+def thrusts(track: Track, vehicle: Vehicle, curve: Any) -> Array:
     """One value for each actuator, not yet limited."""
-    command = signals.command
-    if signals.kind == "wrench":
+    command = track.command
+    if track.kind == "wrench":
         axes = vehicle.driven_axes
         wrench = np.pad(command, ((0, 0), (6 - command.shape[1], 0)))
         return curve * wrench[:, axes] @ np.linalg.pinv(vehicle.input_matrix[axes]).T
-    check_width(signals.name, command, vehicle)
-    if signals.kind == "pwm":
-        return np.maximum(np.polynomial.polynomial.polyval(duty(signals), curve), 0.0)
-    return curve * (command * np.abs(command) if signals.kind == "rpm" else command)
+    check_width(track.name, command, vehicle)
+    if track.kind == "pwm":
+        return np.maximum(np.polynomial.polynomial.polyval(duty(track), curve), 0.0)
+    return curve * (command * np.abs(command) if track.kind == "rpm" else command)
 
 
 def check_width(name: str, command: Array, vehicle: Vehicle) -> None:
@@ -61,19 +61,19 @@ def check_width(name: str, command: Array, vehicle: Vehicle) -> None:
         )
 
 
-def effort(signals: Signals) -> Array:
+def effort(track: Track) -> Array:
     """A multirotor's total thrust, up to an unknown factor."""
-    if signals.kind == "wrench":
-        return signals.command[:, -4]
-    return (signals.command if signals.kind == "thrust" else duty(signals) ** 2).sum(axis=1)
+    if track.kind == "wrench":
+        return track.command[:, -4]
+    return (track.command if track.kind == "thrust" else duty(track) ** 2).sum(axis=1)
 
 
-def saturated(signals: Signals) -> Array:
+def saturated(track: Track) -> Array:
     """The rows in which a PWM command is at an end of its range."""
-    return np.abs(signals.command - 0.5).max(axis=1) > 0.499
+    return np.abs(track.command - 0.5).max(axis=1) > 0.499
 
 
-def _balance(log: Signals, vehicle: Vehicle, curve: Any) -> Array:
+def _balance(log: Track, vehicle: Vehicle, curve: Any) -> Array:
     """In each half-second window, the upward impulse that the flight needed over what the curve gives."""
     first, last = _series.windows(log.time, log.segment, 0.5)
     total = thrusts(log, vehicle, curve).sum(axis=1, keepdims=True)
@@ -84,13 +84,13 @@ def _balance(log: Signals, vehicle: Vehicle, curve: Any) -> Array:
     return (needed[last] - needed[first])[given != 0] / given[given != 0]
 
 
-def own_gain(log: Signals, vehicle: Vehicle, curve: Any) -> float | None:
+def own_gain(log: Track, vehicle: Vehicle, curve: Any) -> float | None:
     """The factor on `curve` that one log calls for; None when it is too short."""
     ratios = _balance(log, vehicle, curve)
     return float(np.median(ratios)) if len(ratios) else None
 
 
-def fit_gain(logs: Sequence[Signals], vehicle: Vehicle, shape: Any = None) -> float:
+def fit_gain(logs: Sequence[Track], vehicle: Vehicle, shape: Any = None) -> float:
     """The one factor on `shape`, or on `plain_curve`, with which thrust balances weight and acceleration.
 
     It is the median over the windows of all logs, so that a few wild commands do not move it.
@@ -107,14 +107,14 @@ def fit_gain(logs: Sequence[Signals], vehicle: Vehicle, shape: Any = None) -> fl
     return float(np.median(np.concatenate(ratios)))
 
 
-def missing_gains(logs: Sequence[Signals], vehicle: Vehicle) -> dict[str, float]:
+def missing_gains(logs: Sequence[Track], vehicle: Vehicle) -> dict[str, float]:
     """A fitted gain for each key of [thrust_curve] that the logs need and the vehicle lacks."""
     unknown = [log for log in logs if stated_curve(log, vehicle) is None]
     keys = {CURVE_KEYS[log.kind] for log in unknown}
     return {key: fit_gain([log for log in unknown if CURVE_KEYS[log.kind] == key], vehicle) for key in keys}
 
 
-def check_balance(log: Signals, vehicle: Vehicle, curve: Any) -> list[str]:
+def check_balance(log: Track, vehicle: Vehicle, curve: Any) -> list[str]:
     """Refuse thrusts that cannot have carried the vehicle, and warn of those that are far off."""
     if not vehicle.tilts or (gain := own_gain(log, vehicle, curve)) is None or 0.75 < gain < 1.33:
         return []

@@ -14,10 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array
-from .._vehicle import Vehicle
-from . import _series
-from ._log import Log
+from ... import _rotations
+from ..._lag import delivered
+from ..._types import Array
+from ..._vehicle import Vehicle
+from .. import _series
+from .._log import Log
 
 MAX_LAG, MAX_DELAY = 0.5, 0.1  # s
 _FASTEST_HZ = 300
@@ -68,13 +70,13 @@ class Response(NamedTuple):
 
 def _needed_impulse(time: Array, attitude: Array, motion: Array, vehicle: Vehicle) -> Array:
     """The running integral of the body wrench that actuators and disturbances supplied together."""
-    to_body, velocity, rate = _series.inverse(attitude), motion[:, :3], motion[:, 3:]
+    to_body, velocity, rate = _rotations.inverse(attitude), motion[:, :3], motion[:, 3:]
     momentum = motion @ vehicle.mass_matrix
-    force = np.cross(momentum[:, :3], rate) - _series.rotate(to_body, vehicle.potential_position)
+    force = np.cross(momentum[:, :3], rate) - _rotations.rotate(to_body, vehicle.potential_position)
     torque = np.cross(momentum[:, 3:], rate) + np.cross(momentum[:, :3], velocity)
     for axis, slope in zip(np.eye(3), vehicle.potential_rotation, strict=True):
         if slope.any():
-            torque += np.cross(_series.rotate(to_body, axis), slope)
+            torque += np.cross(_rotations.rotate(to_body, axis), slope)
     return momentum - _series.integral(time, np.hstack([force, torque]))
 
 
@@ -91,7 +93,7 @@ def record(logs: Sequence[Log], vehicle: Vehicle, step: float = 0.02) -> Record 
     parts = []
     for number, (log, rows) in enumerate(spans[i] for i in chosen):
         time, attitude = log.time[rows], log.quaternion_xyzw[rows]
-        velocity = _series.rotate(_series.inverse(attitude), log.velocity_world[rows])
+        velocity = _rotations.rotate(_rotations.inverse(attitude), log.velocity_world[rows])
         motion = np.hstack([velocity, log.rate_body[rows]])
         fine = time[0] + tick * np.arange(int((time[-1] - time[0]) / tick / ticks) * ticks + 1)
         coarse = fine[::ticks]
@@ -114,20 +116,6 @@ def _pieces(log: Log, shortest: float) -> Iterator[slice]:
             count = max(1, int(duration / max(_PIECE_S, 2 * shortest)))
             edges = np.linspace(first, last, count + 1).astype(int)
             yield from (slice(a, b + 1) for a, b in pairwise(edges))
-
-
-def delivered(command: Array, step: float, lag: float, delay: float) -> Array:
-    """The exact mean in each step of held commands, delayed and passed through a first-order lag."""
-    from scipy.signal import lfilter
-
-    whole, part = divmod(delay / step, 1.0)
-    lag = max(lag / step, 1e-9)
-    # The integral of the step response, differenced twice, is the response to one held command.
-    ages = np.maximum(np.arange(-1, 5) - part, 0)
-    pulse = np.diff(ages + lag * np.expm1(-ages / lag), 2)
-    pole = math.exp(-1 / lag)
-    taps = np.concatenate([np.zeros(int(whole)), np.convolve(pulse, [1, -pole])[:3]])
-    return np.asarray(lfilter(taps, [1, -pole], command, axis=0))
 
 
 def _given(asked: Array, data: Record, lag: float, delay: float) -> Array:

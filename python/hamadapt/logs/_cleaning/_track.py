@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import HamadaptError
-from .._types import Array
-from . import _series
+from ..._errors import HamadaptError
+from ..._types import Array
+from .. import _series
+from .._columns import ColumnMap, Spec
+from .._formats._names import standard_layout
+from .._formats._source import Source
+from .._log import FORMAT
 from ._align import LARGEST, Stream, align
-from ._columns import ColumnMap, Spec
-from ._log import FORMAT
-from ._names import standard_layout
-from ._source import Source
-from ._state import FLIP, State, convert
+from ._state import State, convert
 
 _SAVED = ("hamadapt_format", "segment", "delay", "applied_gain")
 
 
 @dataclass
-class Signals:
+class Track:
     """A log before anything is known about the vehicle. The state is as in `Log`.
 
     Attributes:
@@ -56,7 +56,7 @@ class Signals:
         """Of the commands; empty when there are none."""
         return self.specs["command"].kind if "command" in self.specs else ""
 
-    def without(self, rows: Array, reason: str) -> "Signals":
+    def without(self, rows: Array, reason: str) -> "Track":
         """Drop and count some rows. No segment continues across them."""
         if not rows.any():
             return self
@@ -94,7 +94,7 @@ def lacking(source: Source, specs: dict[str, Spec], needed: list[str]) -> str:
     return f"the log lacks {' and '.join(named)}"
 
 
-def extract(source: Source, specs: dict[str, Spec]) -> Signals:
+def extract(source: Source, specs: dict[str, Spec]) -> Track:
     """Read the signals that `specs` names; it must name an attitude."""
     streams, saved = _load(source, specs)
     source = replace(
@@ -123,7 +123,7 @@ def extract(source: Source, specs: dict[str, Spec]) -> Signals:
             warnings.append(f"the logged {name} is always zero, so it is derived from the pose")
             specs = {key: spec for key, spec in specs.items() if key != name}
     derived = [name for name in ("velocity", "rate") if name not in specs]
-    signals = Signals(
+    track = Track(
         source.name,
         time if saved else time - time[0],
         *convert(time, segment, logged, specs),
@@ -149,7 +149,7 @@ def extract(source: Source, specs: dict[str, Spec]) -> Signals:
             "warnings": warnings,
         },
     )
-    return signals.without(np.equal(*_series.bounds(segment)), "alone between gaps") if derived else signals
+    return track.without(np.equal(*_series.bounds(segment)), "alone between gaps") if derived else track
 
 
 def _segments(time: Array, gaps: Array, resets: Array, stated: Array | None) -> Array:
@@ -168,7 +168,7 @@ def _segments(time: Array, gaps: Array, resets: Array, stated: Array | None) -> 
 def _command(values: dict[str, Array], specs: dict[str, Spec]) -> Array:
     command, spec = values["command"], specs["command"]
     if spec.kind == "wrench" and spec.z_down_body:
-        return command * np.concatenate([[1.0] if command.shape[1] == 4 else FLIP, FLIP])
+        return command * ([1, 1, -1, -1] if command.shape[1] == 4 else [1, -1, -1, 1, -1, -1])
     if spec.kind == "pwm" and spec.offset > 0:  # a pulse a little shorter than the least means disarmed
         return np.where((command < 0) & (command > -0.2), 0.0, command)
     return command

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import HamadaptError
-from .._types import Array
+from ..._errors import HamadaptError
+from ..._types import Array
 from . import _ros_repair as repair
 from ._source import Source, check_size
 

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import HamadaptError
-from .._kinds import AXES
-from .._toml import write_toml
-from .._types import PathLike, Progress
-from .._vehicle import Vehicle, as_vehicle
-from . import _thrust
-from ._columns import load_columns
-from ._formats import LogSource, as_list
-from ._log import Log
-from ._read import finish, flight
+from ..._errors import HamadaptError
+from ..._kinds import AXES
+from ..._toml import write_toml
+from ..._types import PathLike, Progress
+from ..._vehicle import Vehicle, as_vehicle
+from .._cleaning import _thrust
+from .._cleaning._track import Track
+from .._columns import load_columns
+from .._formats import LogSource, as_list
+from .._log import Log
+from .._read import finish, read_track
 from ._response import MAX_DELAY, MAX_LAG, Response, fit_response, record
-from ._signals import Signals
 
 _STEPS_S = (0.01, 0.02, 0.03)
 
@@ -55,30 +55,30 @@ def calibrate(
     """
     body, mapping, items = as_vehicle(vehicle), load_columns(columns), as_list(sources)
     tell = progress or (lambda *_: None)
-    flights = []
+    tracks = []
     for done, item in enumerate(items):
         tell("reading", done, len(items))
-        signals = flight(item, body, mapping)
-        flights.append(replace(signals, command=signals.command / signals.applied_gain, applied_gain=1.0))
-    kind, key = flights[0].kind, _thrust.CURVE_KEYS[flights[0].kind]
-    if other := [signals for signals in flights if _thrust.CURVE_KEYS[signals.kind] != key]:
+        track = read_track(item, body, mapping)
+        tracks.append(replace(track, command=track.command / track.applied_gain, applied_gain=1.0))
+    kind, key = tracks[0].kind, _thrust.CURVE_KEYS[tracks[0].kind]
+    if other := [track for track in tracks if _thrust.CURVE_KEYS[track.kind] != key]:
         raise HamadaptError(
-            f"{other[0].name} has {other[0].kind} commands, {flights[0].name} {kind}; use one kind"
+            f"{other[0].name} has {other[0].kind} commands, {tracks[0].name} {kind}; use one kind"
         )
     multirotor = body.tilts
     # Each log gets its own gain here, so that a log with other propellers does not distort the lag.
     own = [
-        _thrust.own_gain(signals, body, _thrust.plain_curve(kind, 1.0)) if multirotor else None
-        for signals in flights
+        _thrust.own_gain(track, body, _thrust.plain_curve(kind, 1.0)) if multirotor else None
+        for track in tracks
     ]
-    gain = _thrust.fit_gain(flights, body) if multirotor else 1.0
+    gain = _thrust.fit_gain(tracks, body) if multirotor else 1.0
     logs = [
         finish(
-            signals,
+            track,
             body.replace(thrust_curve={key: _thrust.plain_curve(kind, mine or gain)}) if multirotor else body,
             {},
         )
-        for signals, mine in zip(flights, own, strict=True)
+        for track, mine in zip(tracks, own, strict=True)
     ]
     report: dict[str, Any] = dict.fromkeys(("thrust_gain", "thrust_curve", "lag", "delay"))
     report |= {"errors": {}, "response": {}, "undetermined": {}}
@@ -86,7 +86,7 @@ def calibrate(
     report["warnings"] = [f"{log.name}: {warning}" for log in logs for warning in log.report["warnings"]]
     response = _fit_times(logs, body, report, tell)
     if multirotor:
-        _multirotor_curve(flights, body, gain, response, report)
+        _multirotor_curve(tracks, body, gain, response, report)
         _check_yaw(logs, body, report)
     else:
         _rigid_body_curve(body, key, response, report)
@@ -139,18 +139,18 @@ def _fit_times(logs: list[Log], vehicle: Vehicle, report: dict[str, Any], tell: 
 
 
 def _multirotor_curve(
-    flights: list[Signals], vehicle: Vehicle, gain: float, response: Response | None, report: dict[str, Any]
+    tracks: list[Track], vehicle: Vehicle, gain: float, response: Response | None, report: dict[str, Any]
 ) -> None:
-    kind, undetermined = flights[0].kind, report["undetermined"]
+    kind, undetermined = tracks[0].kind, report["undetermined"]
     curve = _thrust.plain_curve(kind, gain)
     if kind == "pwm" and response and response.errors[0] < 0.1 * response.values[0]:
         slope = float(np.clip(response.values[0], 0.5, 1.5))  # relative to the square law's
-        curve = _pwm_curve(flights, vehicle, 2 * slope)
+        curve = _pwm_curve(tracks, vehicle, 2 * slope)
         report["response"] = {axis: x and _rounded(x / slope) for axis, x in report["response"].items()}
     elif kind == "pwm":
         undetermined["shape of the thrust curve"] = "too little climbing and sinking; a square law is assumed"
     if kind == "pwm":
-        low, high = np.quantile(np.concatenate([_thrust.duty(signals) for signals in flights]), [0.01, 0.99])
+        low, high = np.quantile(np.concatenate([_thrust.duty(track) for track in tracks]), [0.01, 0.99])
         undetermined["thrust outside the flown range"] = (
             f"the logs cover duty cycles from {low:.2f} to {high:.2f}"
         )
@@ -181,13 +181,13 @@ def _check_yaw(logs: list[Log], vehicle: Vehicle, report: dict[str, Any]) -> Non
         report["undetermined"]["signs of torque_ratio"] = "too little yawing to confirm them"
 
 
-def _pwm_curve(flights: list[Signals], vehicle: Vehicle, power: float) -> list[float]:
+def _pwm_curve(tracks: list[Track], vehicle: Vehicle, power: float) -> list[float]:
     """A rising curve through zero that, at the usual duty cycle, has the slope of this power law."""
-    usual = float(np.median(np.concatenate([_thrust.duty(signals) for signals in flights])))
+    usual = float(np.median(np.concatenate([_thrust.duty(track) for track in tracks])))
     powers = np.arange(4)
     shape = np.maximum(1 - np.abs(powers - power), 0) / usual**powers
     shape = np.trim_zeros(shape, "b")
-    return list(shape * _thrust.fit_gain(flights, vehicle, shape))
+    return list(shape * _thrust.fit_gain(tracks, vehicle, shape))
 
 
 def _rigid_body_curve(vehicle: Vehicle, key: str, response: Response | None, report: dict[str, Any]) -> None:

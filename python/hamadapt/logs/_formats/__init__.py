@@ -7,12 +7,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._errors import HamadaptError
-from .._types import Array, PathLike
+from ..._errors import HamadaptError
+from ..._types import Array, PathLike
+from .._log import Log, saved_arrays
 from . import _ros
 from ._arrays import from_arrays, read_logger_folder, read_numpy
 from ._crazyflie import read_sd_card
-from ._log import Log, saved_arrays
 from ._source import Source, check_size
 from ._text import is_text, read_text
 from ._ulog import read_ulog

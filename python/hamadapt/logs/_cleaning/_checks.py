@@ -12,12 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._types import Array
-from . import _series
-from ._columns import UNITS, Spec
-from ._signals import Signals
+from ... import _rotations
+from ..._types import Array
+from .. import _series
+from .._columns import UNITS, Spec
 from ._state import convert
 from ._thrust import effort
+from ._track import Track
 
 _WINDOW_S = 0.3
 _LEAST_WINDOWS = 8
@@ -79,16 +80,16 @@ class Verdict:
     fix: dict[str, Any] = field(default_factory=dict)
 
 
-def check(signals: Signals, multirotor: bool) -> Verdict:
+def check(track: Track, multirotor: bool) -> Verdict:
     verdict = Verdict(dict.fromkeys(_CHECKS))
-    if len(signals.time) < 3:
+    if len(track.time) < 3:
         return verdict
-    if (step := _series.period(signals.time)) > 0.45 or step < 2e-5:
-        unit = _unit(signals.specs, "time", 0.005 / step, within=30)
+    if (step := _series.period(track.time)) > 0.45 or step < 2e-5:
+        unit = _unit(track.specs, "time", 0.005 / step, within=30)
         verdict.problem = f"the samples are {step:.3g} s apart; likely cause: the unit of time"
         verdict.fix = {"time": {"unit": unit}} if unit else {}
         return _with_advice(verdict)
-    reading = _excerpt(signals, multirotor)
+    reading = _excerpt(track, multirotor)
     scores, inverted = _scores(reading)
     verdict.mismatch |= {name: score.mismatch for name, score in scores.items() if score.difference > 0}
     suspect = [
@@ -125,20 +126,20 @@ def _with_advice(verdict: Verdict) -> Verdict:
     return verdict
 
 
-def _excerpt(signals: Signals, multirotor: bool) -> _Reading:
+def _excerpt(track: Track, multirotor: bool) -> _Reading:
     """All of a short log; of a long one, blocks spread over it."""
-    count = len(signals.time)
+    count = len(track.time)
     rows = np.arange(count)
     if count > _BLOCKS * _BLOCK_SAMPLES:
         starts = np.linspace(0, count - _BLOCK_SAMPLES, _BLOCKS).astype(int)
         rows = (starts[:, None] + np.arange(_BLOCK_SAMPLES)).ravel()
-    segment = _series.segments((np.diff(rows) != 1) | (np.diff(signals.segment[rows]) != 0))
+    segment = _series.segments((np.diff(rows) != 1) | (np.diff(track.segment[rows]) != 0))
     thrust = None
     if multirotor:
-        thrust = effort(signals)[rows] if signals.kind else np.ones(len(rows))
+        thrust = effort(track)[rows] if track.kind else np.ones(len(rows))
         thrust = thrust / (np.median(thrust) or 1.0)
-    logged = {name: values[signals.rows[rows]] for name, values in signals.logged.items()}
-    return _Reading(signals.time[rows], segment, logged, signals.specs, thrust)
+    logged = {name: values[track.rows[rows]] for name, values in track.logged.items()}
+    return _Reading(track.time[rows], segment, logged, track.specs, thrust)
 
 
 def _pairs(reading: _Reading) -> tuple[dict[str, tuple[Array, Array]], bool]:
@@ -155,7 +156,7 @@ def _pairs(reading: _Reading) -> tuple[dict[str, tuple[Array, Array]], bool]:
     pairs = {name: (a[last] - a[first], b[last] - b[first]) for name, (a, b) in totals.items()}
     if reading.thrust is None:
         return pairs, False
-    axis = _series.rotate(state.attitude, _UP)
+    axis = _rotations.rotate(state.attitude, _UP)
     # The change of mean acceleration from one window to the next, which no steady force affects.
     first, last = _series.windows(time, reading.segment, 2 * _WINDOW_S)
     middle = (first + last) // 2

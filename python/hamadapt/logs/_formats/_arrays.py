@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import HamadaptError
-from .._types import Array
+from ..._errors import HamadaptError
+from ..._types import Array
 from ._source import Source, check_size
 
 _AXES = dict.fromkeys(("position", "velocity_world", "rate_body", "specific_force", "rate_command"), "xyz")

@@ -5,13 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array
-from . import _series
-from ._columns import Spec
-
-FLIP = np.array([1.0, -1.0, -1.0])
-_NED_TO_ENU = np.sqrt([0.5, 0.5, 0.0, 0.0])
-_FLU_TO_FRD = np.array([1.0, 0.0, 0.0, 0.0])
+from ... import _rotations
+from ..._types import Array
+from .. import _series
+from .._columns import Spec
 
 
 class State(NamedTuple):
@@ -28,21 +25,21 @@ def convert(time: Array, segment: Array, logged: Mapping[str, Array], specs: Map
         if signal not in logged:
             return np.zeros((len(time), 3))
         if in_world:
-            return logged[signal][:, [1, 0, 2]] * [1, 1, -1] if specs[signal].z_down_world else logged[signal]
-        return logged[signal] * FLIP if specs[signal].z_down_body else logged[signal]
+            return _rotations.swap_world(logged[signal]) if specs[signal].z_down_world else logged[signal]
+        return _rotations.swap_body(logged[signal]) if specs[signal].z_down_body else logged[signal]
 
     attitude = _attitude(logged["attitude"], specs["attitude"])
     position = vector("position", True)
     if "velocity" not in specs:
         velocity = _series.derivative(time, position, segment, 0.02)
     elif specs["velocity"].kind == "body":
-        velocity = _series.rotate(attitude, vector("velocity", False))
+        velocity = _rotations.rotate(attitude, vector("velocity", False))
     else:
         velocity = vector("velocity", True)
     if "rate" not in specs:
         rate = _series.derivative(time, _series.running_sum(_series.turns(attitude)), segment, 0.01)
     elif specs["rate"].kind == "world":
-        rate = _series.rotate(_series.inverse(attitude), vector("rate", True))
+        rate = _rotations.unrotate(attitude, vector("rate", True))
     else:
         rate = vector("rate", False)
     return State(position, attitude, velocity, rate)
@@ -50,11 +47,9 @@ def convert(time: Array, segment: Array, logged: Mapping[str, Array], specs: Map
 
 def _attitude(values: Array, spec: Spec) -> Array:
     if spec.kind == "euler":
-        attitude = _series.from_euler(values)
+        attitude = _rotations.from_euler(values)
     else:
         norm = np.linalg.norm(values, axis=1, keepdims=True)
         norm[np.abs(norm - 1) < 1e-12] = 1.0  # a saved log comes back bit for bit
         attitude = (np.roll(values, -1, axis=1) if spec.kind == "quaternion_wxyz" else values) / norm
-    if spec.z_down_world:
-        attitude = _series.multiply(_NED_TO_ENU, attitude)
-    return _series.multiply(attitude, _FLU_TO_FRD) if spec.z_down_body else attitude
+    return _rotations.swap_attitude(attitude, world=spec.z_down_world, body=spec.z_down_body)

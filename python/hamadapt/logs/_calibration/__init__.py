@@ -1,0 +1,1 @@
+"""Fits of a vehicle's numbers to its flights."""
