@@ -11,7 +11,7 @@ import hamadapt
 from hamadapt import Status, sim
 from hamadapt._reference import FIELDS
 from hamadapt.logs import read_log
-from hamadapt.logs._crazyflie import read_sd_card
+from hamadapt.logs._formats._crazyflie import read_sd_card
 from hamadapt.sim._flight import chatter
 from hamadapt.sim._plant import standing
 from hamadapt.sim._ringing import ringing
