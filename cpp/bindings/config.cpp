@@ -37,6 +37,8 @@ void for_each_gain(hamadapt::Gains<double>& g, const Visit& visit) {
   visit("torque_bandwidth", &g.torque_bandwidth, 1);
   visit("rate_smoothing_time", &g.rate_smoothing_time, 1);
   visit("accelerometer_bandwidth", &g.accelerometer_bandwidth, 1);
+  visit("max_yaw_feedback", &g.max_yaw_feedback, 1);
+  visit("velocity_trim", &g.velocity_trim, 1);
 }
 
 /// Copies a matrix of `rows` x `columns` into a larger C array.

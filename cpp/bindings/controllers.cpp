@@ -43,6 +43,9 @@ void bind_reports(py::class_<Controllers>& type) {
     return gather<int>(self, 1,
                        [](Engine& e, std::size_t i, int* row) { *row = static_cast<int>(e.airborne(i)); });
   });
+  type.def("_setpoint", [](Controllers& self) {
+    return gather<double>(self, 8, [](Engine& e, std::size_t i, double* row) { e.setpoint(i, row); });
+  });
   type.def("_wrench", [](Controllers& self) {
     return gather<double>(self, 6, [](Engine& e, std::size_t i, double* row) { e.wrench(i, row); });
   });

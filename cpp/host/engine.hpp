@@ -71,6 +71,8 @@ class Engine {
   [[nodiscard]] virtual hamadapt::Airborne airborne(std::size_t index) const noexcept = 0;
   [[nodiscard]] virtual hamadapt::Status status(std::size_t index) const noexcept = 0;
   [[nodiscard]] virtual bool adapting(std::size_t index) const noexcept = 0;
+  /// Thrust, rate_body and quaternion_xyzw.
+  virtual void setpoint(std::size_t index, double* setpoint) const noexcept = 0;
   virtual void wrench(std::size_t index, double* wrench) const noexcept = 0;
   virtual void disturbance(std::size_t index, double* disturbance) const noexcept = 0;
   /// Without the padding of unused actuators and features.

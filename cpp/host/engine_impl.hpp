@@ -121,6 +121,12 @@ class EngineImpl final : public host::Engine {
   [[nodiscard]] Status status(std::size_t index) const noexcept override { return memories_[index].status; }
   [[nodiscard]] bool adapting(std::size_t index) const noexcept override { return memories_[index].adapting; }
 
+  void setpoint(std::size_t index, double* setpoint) const noexcept override {
+    const Setpoint<double> desired = pipeline_.setpoint(memories_[index]);
+    setpoint[0] = desired.thrust;
+    std::copy_n(desired.quaternion_xyzw.data(), 4, std::copy_n(desired.rate_body.data(), 3, setpoint + 1));
+  }
+
   void wrench(std::size_t index, double* wrench) const noexcept override {
     store(pipeline_.wrench(memories_[index]), wrench);
   }

@@ -75,6 +75,8 @@ struct Gains {
   S torque_bandwidth = 0;         ///< rad/s, of the torque residual's filter, in place of filter_bandwidth
   S rate_smoothing_time = 0;      ///< s over which the model smooths the body rate
   S accelerometer_bandwidth = 0;  ///< rad/s: how fast a specific force is answered, at most
+  S max_yaw_feedback = 0;         ///< N m, of a multirotor, whose rotors a yaw error would soon use up
+  S velocity_trim = 0;            ///< 1/s: how fast the position corrects a bias of the velocity
 };
 
 /// An autopilot's loops. Each lag is the time to 63% of a step, in s.

@@ -55,12 +55,8 @@ class Controller {
   void set_airborne(Airborne airborne) noexcept { memory_.airborne = airborne; }
   [[nodiscard]] Airborne airborne() const noexcept { return memory_.airborne; }
 
-  /// The command for an autopilot, if Config::output asks for one.
-  [[nodiscard]] Setpoint<S> setpoint() const noexcept {
-    const detail::Quaternion<S>& q = memory_.demand.attitude;
-    return {memory_.actuators.command[0], to_eigen(memory_.demand.rate),
-            Vector4<S>(q.xyz.x(), q.xyz.y(), q.xyz.z(), q.w)};
-  }
+  /// The command for an autopilot. With Output::kActuators, what a multirotor's rotors are steered to.
+  [[nodiscard]] Setpoint<S> setpoint() const noexcept { return pipeline_.setpoint(memory_); }
 
   /// A view, which the next step changes.
   [[nodiscard]] Eigen::Map<const Command> command() const noexcept {

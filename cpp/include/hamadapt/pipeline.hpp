@@ -69,6 +69,7 @@ class Pipeline {
     memory.adapting = adapting;
     memory.airborne = airborne;
     memory.tracker.last.motion.place = Place<S>::origin();
+    memory.demand.desired.rotation = Place<S>::origin().rotation;
     memory.tracker.last.motion.attitude.w = memory.demand.attitude.w = 1;
     memory.status = error_ == nullptr ? kOk : kInvalidConfig;
     estimator_.restart(memory.estimator, nullptr);
@@ -104,6 +105,12 @@ class Pipeline {
     return body_.at(memory.tracker.last.motion.place).wrench(memory.actuators.command);
   }
 
+  [[nodiscard]] Setpoint<S> setpoint(const Memory& memory) const {
+    const Quaternion<S> q = kind_.visit([&memory](const auto& kind) { return kind.attitude(memory.demand); });
+    return {wrench(memory).linear.z(), to_eigen(memory.demand.rate),
+            Vector4<S>(q.xyz.x(), q.xyz.y(), q.xyz.z(), q.w)};
+  }
+
  private:
   static constexpr S kShortestShare = S(1e-3);  // of the usual period; a shorter one is a clock's fault
   static constexpr S kLongestPeriod = S(1e3);   // s, likewise
@@ -135,6 +142,7 @@ class Pipeline {
   /// The first step needs a reference, and all of the state that this uses.
   static bool can_start(Status reference, const Workspace& work) {
     return reference == kOk && (work.reading.valid | kPosition) == kAllSignals &&
+           sum(work.reading.paced) == 3 &&
            same(work.reading.located * work.target.tracked, work.target.tracked);
   }
 
@@ -165,8 +173,8 @@ class Pipeline {
     // What goes wrong in one signal may have spoilt the others of that step too.
     const bool learns = adapts && work.seen.has_impulse && (so_far & ~memory.status & kInvalid) == 0;
     Status status = guidance_.guide(memory.guidance, motion, work.continuity,
-                                    !memory.started || took_off || work.seen.relocated, work.seen.unaided, dt,
-                                    work.target);
+                                    !memory.started || took_off || work.seen.relocated, work.seen.blindness,
+                                    dt, work.target);
     status |= estimate(memory, work, extras, adapts, learns, dt);
     predict(memory, work);
     status |= control(memory, work);
@@ -201,7 +209,8 @@ class Pipeline {
                              demand.lift >= traits_.most_lift || (memory.status & kSaturated) != 0,
                              work.continuity.jumped};
     // The detector needs a velocity, and a law without an estimate has no wind-up to undo.
-    const bool blind = law_ == Law::kNone || (work.seen.unaided > 0 && !Contact::is_grounded(memory.ground));
+    const bool blind =
+        law_ == Law::kNone || (work.seen.blindness.time > 0 && !Contact::is_grounded(memory.ground));
     const Airborne told = memory.airborne == Airborne::kDetect && blind ? Airborne::kYes : memory.airborne;
     const auto event = ground_.update(memory.ground, footing, told, memory.estimator.estimate.weights, dt);
     if (event == Contact::Event::kLanded) {
@@ -222,7 +231,8 @@ class Pipeline {
       estimator_.pause(memory.estimator);
     } else if (learns && (law_ == Law::kComposite || law_ == Law::kObserver)) {
       status |= estimator_.learn(memory.estimator, work.estimator, motion.place.rotation, matrices.input,
-                                 seen.impulse, work.applied, dt, memory.demand.feedback);
+                                 seen.impulse, work.applied, dt, memory.demand.feedback,
+                                 Contact::may_touch(memory.ground));
     }
     work.external = estimator_.estimate(memory.estimator, work.estimator, motion, matrices.input,
                                         work.applied.output, work.disturbance);

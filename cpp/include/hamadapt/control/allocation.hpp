@@ -46,6 +46,7 @@ class Allocator {
     }
     searches_ = searches_ || is_redundant(vehicle);
     driven_axes(vehicle, driven_);
+    most_yaw_ = config.gains.max_yaw_feedback > 0 ? config.gains.max_yaw_feedback : kOverflow;
     const auto reached = [&config](S time_constant) {
       const S x = config.period / larger(time_constant, config.period * S(1e-3));
       return x * mean_decay(x);
@@ -56,7 +57,11 @@ class Allocator {
   /// What to ask of lagging actuators, now at `output`, so that they reach `wrench` in the response time.
   [[nodiscard]] HAMADAPT_INLINE V6<S> overdriven(const BodyMatrices<S, A>& matrices, const S* faults,
                                                  const PerActuator<S, A>& output, const V6<S>& wrench) const {
-    return overdrive_ > 0 ? wrench + (wrench - delivered(matrices, faults, output)) * overdrive_ : wrench;
+    if (!(overdrive_ > 0)) {
+      return wrench;
+    }
+    const V6<S> more = (wrench - delivered(matrices, faults, output)) * overdrive_;
+    return wrench + V6<S>{more.linear, with_z(more.angular, clamp(more.angular.z(), -most_yaw_, most_yaw_))};
   }
 
   /// Each actuator's value nearest zero.
@@ -171,6 +176,7 @@ class Allocator {
 
   Limits<S, A> limits_;
   S overdrive_;
+  S most_yaw_;  // N m of overdrive
   Priority priority_;
   bool driven_[6];
   bool searches_;  // by least squares, as there are actuators to spare, or some that cannot reverse

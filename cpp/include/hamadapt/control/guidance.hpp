@@ -25,12 +25,15 @@ class Guidance {
   }
 
   /// Turns `target` from the one received into the one to track, and leaves its heading in `memory`. With
-  /// `restart`, it sets out from the vehicle. `unaided` is the time without position and velocity, if any.
+  /// `restart`, it sets out from the vehicle.
   HAMADAPT_STAGE Status guide(Memory& memory, const Motion<S>& motion, Continuity continuity, bool restart,
-                              S unaided, S dt, Target<S>& target) const {
-    if (unaided > 0) {  // All that is left is to stop, as far as the model knows how.
-      target.path = {};
-      target.tracked = {};
+                              const Blindness<S>& blind, S dt, Target<S>& target) const {
+    if (blind.time > 0) {  // All that is left is to stop, as far as the model knows how.
+      const V3<S> seen = V3<S>{1, 1, 1} - blind.axes;
+      const Path<S>& p = target.path;
+      target.path = {p.position * seen, p.velocity * seen, p.acceleration * seen, p.jerk * seen,
+                     p.snap * seen};
+      target.tracked = target.tracked * seen;
       continuity.smooth = false;
     }
     bool limited = false;
@@ -51,7 +54,7 @@ class Guidance {
       }
       yaw_.shape(memory.yaw, target);
     }
-    if (unaided > kLongOutage<S> && sinking_ > 0) {
+    if (blind.time > kLongOutage<S> && blind.axes.z() > 0 && sinking_ > 0) {
       const S climb = motion.velocity_world.z();
       target.path.velocity = with_z(target.path.velocity, climb);
       target.path.acceleration =

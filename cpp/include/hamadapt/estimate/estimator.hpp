@@ -87,17 +87,22 @@ class Estimator {
   }
 
   /// The composite and observer laws, from the `impulse` that the body received over `span` seconds. The
-  /// filtered rows change slowly, so force and torque take turns, which halves the work.
+  /// filtered rows change slowly, so force and torque take turns, which halves the work. While the
+  /// vehicle may be `touching` the ground, no torque is learned: that of a foot is gone when it lifts.
   HAMADAPT_STAGE Status learn(Memory& memory, Workspace& work, const M3<S>& rotation, const V6<S> (&input)[A],
                               const V6<S>& impulse, const Applied<S, A>& applied, S span,
-                              const V6<S>& feedback) const {
+                              const V6<S>& feedback, bool touching = false) const {
     Filters& filters = memory.filters;
     const int count = columns_.count();
     const V6<S> residual = impulse - applied.wrench * span;
     const Blend<S> blend = Blend<S>::over(span, bandwidth_);
     filters.force.add(blend, residual.linear, applied.output, work.columns, count, 0);
-    filters.torque.add(Blend<S>::over(span, torque_bandwidth_), residual.angular, applied.output,
-                       work.columns, count, 3);
+    if (touching) {
+      filters.torque = {};
+    } else {
+      filters.torque.add(Blend<S>::over(span, torque_bandwidth_), residual.angular, applied.output,
+                         work.columns, count, 3);
+    }
     const M3<S>& before = filters.rotation;
     filters.rotation = {before.x * blend.keep + rotation.x * blend.take,
                         before.y * blend.keep + rotation.y * blend.take,

@@ -13,6 +13,13 @@ struct Motion {
   V6<S> twist;  // zero on the axes that are not free
 };
 
+/// The world axes along which neither position nor velocity has been known for too long.
+template <typename S>
+struct Blindness {
+  V3<S> axes;  // 1 for each
+  S time;      // s since they were known, or 0 if there are none
+};
+
 /// The estimated disturbance, other than the actuators' own faults.
 template <typename S>
 struct Disturbance {

@@ -24,11 +24,12 @@ struct Reading {
   Quaternion<S> attitude;
   V3<S> rate;
   V3<S> located;  // 1 for each axis of the position that is known
+  V3<S> paced;    // likewise for the velocity
   Signals valid;
   Status status;
 };
 
-/// A position that lacks some axes is of use while the velocity fills them in.
+/// A position or velocity that lacks some axes is valid for the others.
 template <typename S>
 HAMADAPT_INLINE void read_state(const State<S>& state, Reading<S>& reading) {
   using Most = Plausible<S>;
@@ -36,6 +37,7 @@ HAMADAPT_INLINE void read_state(const State<S>& state, Reading<S>& reading) {
              v3(state.velocity_world),
              quaternion(state.quaternion_xyzw),
              v3(state.rate_body),
+             {1, 1, 1},
              {1, 1, 1},
              0,
              kOk};
@@ -48,11 +50,15 @@ HAMADAPT_INLINE void read_state(const State<S>& state, Reading<S>& reading) {
   }
   reading.status = ((reading.valid | kAttitude) != kAllSignals ? kInvalidState : kOk) |
                    ((reading.valid & kAttitude) == 0 ? kInvalidQuaternion : kOk);
-  if ((reading.valid & kPosition) == 0) {
-    reading.located = plausible_entries(reading.position, Most::kLength / 2);
-    reading.position = select(reading.located, reading.position, {});
-    reading.valid |= (reading.valid & kVelocity) != 0 && sum(reading.located) > 0 ? kPosition : 0;
-  }
+  const auto salvage = [&reading](Signals which, V3<S>& vector, V3<S>& known, S most) {
+    if ((reading.valid & which) == 0) {
+      known = plausible_entries(vector, most / 2);
+      vector = select(known, vector, {});
+      reading.valid |= sum(known) > 0 ? which : 0;
+    }
+  };
+  salvage(kPosition, reading.position, reading.located, Most::kLength);
+  salvage(kVelocity, reading.velocity, reading.paced, Most::kSpeed);
 }
 
 template <typename S>
@@ -76,6 +82,8 @@ class Gates {
     patience_[1] = larger(kPatience[1], kLeastPeriods * period);
   }
 
+  [[nodiscard]] S patience() const { return patience_[0]; }
+
   /// The signals that are new. A repeated one is held, unless the body is at rest, where it is true.
   HAMADAPT_INLINE static Signals news(Memory& memory, const Reading<S>& reading, S dt) {
     const V3<S> samples[4] = {reading.position, reading.velocity, reading.attitude.xyz, reading.rate};
@@ -85,7 +93,7 @@ class Gates {
       fresh |= (reading.valid >> i & 1U) != 0 && memory.gates[i].changed(samples[i]) ? 1U << i : 0;
     }
     if (fresh != kAllSignals) {
-      fresh |= (is_within(reading.velocity, kRest) ? kTranslation : 0) |
+      fresh |= (is_within(reading.velocity, kRest) && (reading.valid & kVelocity) != 0 ? kTranslation : 0) |
                (is_within(reading.rate, kRest) ? kRotation : 0);
     }
     return fresh & reading.valid;
@@ -96,7 +104,7 @@ class Gates {
   HAMADAPT_APART Signals steady(const Memory& memory, const Reading<S>& reading, Signals fresh,
                                 const Motion<S>& carried) const {
     const S misses[4] = {squared((reading.position - carried.place.position) * reading.located),
-                         squared(reading.velocity - carried.velocity_world),
+                         squared((reading.velocity - carried.velocity_world) * reading.paced),
                          squared_angle(reading.attitude, carried.attitude),
                          squared(reading.rate - carried.twist.angular)};
     Signals found = 0;

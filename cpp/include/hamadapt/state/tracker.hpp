@@ -32,7 +32,7 @@ struct Observation {
   V6<S> impulse;  // from the actuators and the disturbance together
   Surprise<S> surprise;
   V3<S> measured_velocity;  // the last valid one
-  S unaided;                // s without position and velocity, once both are stale; otherwise 0
+  Blindness<S> blindness;
   bool has_impulse;
   bool relocated;  // The position does not continue the last.
   bool oriented;   // There is an attitude to control.
@@ -45,6 +45,8 @@ class Tracker {
     Sample<S> last;
     typename Gates<S>::Memory gates;
     typename Smoother<S>::Memory offset;
+    V3<S> velocity_bias;  // added to each sample
+    S partly_blind;       // s for which some axis has had neither position nor velocity
     bool has_sample;
   };
 
@@ -53,6 +55,7 @@ class Tracker {
   void configure(const Config<S, A>& config, const BodyMatrices<S, A>& matrices, const V6<S>& modelled) {
     free_ = free_mask(config.vehicle);
     smoother_.configure(config.gains, config.law == Law::kComposite || config.law == Law::kObserver);
+    trim_ = config.gains.velocity_trim;
     longest_gap_ = larger(kLongestGap, 4 * config.period);
     longest_lesson_ = kLessonShare / config.gains.filter_bandwidth + config.period;
     S scale[6];
@@ -84,7 +87,7 @@ class Tracker {
         fresh |= judged ? 0 : gates_.steady(memory.gates, reading, fresh, motion);
         infer(memory.gates, reading, judged ? fresh & ~verdicts.restarted : fresh, fresh, motion);
       }
-      take(reading, fresh, motion);
+      take(reading, fresh, memory.velocity_bias, motion);
       compare(memory.last, body, expected, seen);
       if (judged) {
         break;
@@ -100,16 +103,16 @@ class Tracker {
     }
     conclude(memory, reading, fresh, verdicts.restarted, expected, seen);
     const Signals stale = gates_.believe(memory.gates, fresh);
-    const Gate<S>* const gates = memory.gates.gates;
-    seen.unaided = (stale & kTranslation) == kTranslation ? smaller(gates[0].age, gates[1].age) : S(0);
+    seen.blindness = blindness(memory, reading, stale, expected.dt);
     seen.oriented = (reading.valid & ~stale & kRotation) != 0;
     seen.has_impulse =
-        verdicts.restarted == 0 && verdicts.rejected == 0 && seen.oriented && seen.unaided == 0;
+        verdicts.restarted == 0 && verdicts.rejected == 0 && seen.oriented && sum(seen.blindness.axes) < 3;
     seen.relocated = (verdicts.restarted & kPosition) != 0;
     if (verdicts.rejected != 0 && !smoother_.is_on()) {
-      take(reading, verdicts.rejected, motion);
+      take(reading, verdicts.rejected, memory.velocity_bias, motion);
     }
-    return reading.status | (verdicts.jumped ? kOutlier : kOk) | (stale != 0 ? kStale : kOk);
+    return reading.status | (verdicts.jumped ? kOutlier : kOk) |
+           (stale != 0 || seen.blindness.time > 0 ? kStale : kOk);
   }
 
   /// From the measured motion to the one to control.
@@ -118,6 +121,7 @@ class Tracker {
   }
 
  private:
+  static constexpr S kMostBias = S(0.5);    // m/s: more is a fault, and no bias
   static constexpr S kLongestGap = S(0.1);  // s: over more, the trapezoid rule is too coarse
   static constexpr S kAutopilotSlack = 50;  // rad/s^2, of a turn that an autopilot's loops may make
   // A rare sample's surprise counts for at most this many time constants of the residual's filter. With
@@ -143,7 +147,7 @@ class Tracker {
   /// Corrects a velocity or rate that is not `fresh` by how far the position or attitude misses.
   HAMADAPT_APART static void infer(const typename Gates<S>::Memory& memory, const Reading<S>& reading,
                                    Signals sources, Signals fresh, Motion<S>& carried) {
-    if ((sources & kPosition) != 0 && (fresh & kVelocity) == 0) {
+    if ((sources & kPosition) != 0) {
       const V3<S> miss = (reading.position - carried.place.position) * reading.located;
       carried.velocity_world =
           carried.velocity_world + miss * (1 / (kVelocityInference + memory.gates[0].age));
@@ -154,7 +158,7 @@ class Tracker {
     }
   }
 
-  HAMADAPT_INLINE void take(const Reading<S>& reading, Signals which, Motion<S>& motion) const {
+  HAMADAPT_INLINE void take(const Reading<S>& reading, Signals which, V3<S> bias, Motion<S>& motion) const {
     if ((which & kPosition) != 0) {
       motion.place.position = reading.status == kOk
                                   ? reading.position
@@ -165,7 +169,9 @@ class Tracker {
       motion.place.rotation = rotation_of(reading.attitude);
     }
     if ((which & kVelocity) != 0) {
-      motion.velocity_world = reading.velocity;
+      motion.velocity_world = reading.status == kOk
+                                  ? reading.velocity + bias
+                                  : select(reading.paced, reading.velocity + bias, motion.velocity_world);
     }
     const V3<S> rate = (which & kRate) != 0 ? reading.rate : motion.twist.angular;
     motion.twist = V6<S>{into(motion.place.rotation, motion.velocity_world), rate} * free_;
@@ -215,17 +221,36 @@ class Tracker {
       const V3<S> foreseen = expected.wrench.linear * expected.dt;
       seen.impulse.linear = foreseen + (seen.impulse.linear - foreseen) * (longest_lesson_ / waited);
     }
-    seen.measured_velocity =
-        (reading.valid & kVelocity) != 0 ? reading.velocity : seen.sample.motion.velocity_world;
+    if (trim_ > 0 && (fresh & ~restarted & kPosition) != 0 && gates[1].age < gates_.patience()) {
+      memory.velocity_bias = memory.velocity_bias + seen.surprise.position * reading.located * reading.paced *
+                                                        (trim_ / (1 + trim_ * gates[0].age));
+      limit_norm(memory.velocity_bias, kMostBias);
+    }
+    seen.measured_velocity = reading.status == kOk
+                                 ? reading.velocity
+                                 : select(reading.paced, reading.velocity, seen.sample.motion.velocity_world);
     memory.last.motion = seen.sample.motion;  // in parts, as one large copy is slow to start
     memory.last.momentum = seen.sample.momentum;
     memory.last.drift = seen.sample.drift;
     memory.has_sample = true;
   }
 
+  HAMADAPT_INLINE Blindness<S> blindness(Memory& memory, const Reading<S>& reading, Signals stale,
+                                         S dt) const {
+    if ((stale & kTranslation) == kTranslation) {
+      return {{1, 1, 1}, smaller(memory.gates.gates[0].age, memory.gates.gates[1].age)};
+    }
+    const V3<S> all{1, 1, 1};
+    const V3<S> lost = (all - reading.located) * (all - reading.paced);
+    memory.partly_blind =
+        reading.status == kOk || sum(lost) == 0 ? S(0) : memory.partly_blind + (sum(lost) < 3 ? dt : S(0));
+    return memory.partly_blind > gates_.patience() ? Blindness<S>{lost, memory.partly_blind} : Blindness<S>{};
+  }
+
   V6<S> free_;
   Gates<S> gates_;
   Smoother<S> smoother_;
+  S trim_;
   S longest_gap_;
   S longest_lesson_;
 };

@@ -25,9 +25,8 @@ class AboveAutopilot {
   template <typename Body>
   HAMADAPT_APART void control(const Body& /*body*/, const M6<S>& /*mass*/, const Situation<S>& situation,
                               Demand<S>& demand) const {
-    Steered<S> steered;  // NOLINT(*-member-init): filled below
-    steering_.steer(situation, steered, demand);
-    const DesiredRate<S>& rate = steered.rate;
+    DesiredRate<S> rate;  // NOLINT(*-member-init): filled below
+    steering_.steer(situation, rate, demand);
     demand.error.rate = situation.motion.twist.angular - rate.feedforward;
     demand.rate = rate.feedforward + rate.correction + rate.acceleration * rate_lag_;
     demand.limited = limit_norm(demand.rate, kMostRate) || demand.limited;
@@ -36,7 +35,7 @@ class AboveAutopilot {
     // makes that the rate above.
     V3<S> lead = demand.rate * attitude_lag_ + rate.attitude_error;
     limit_norm(lead, kMostLead);
-    const Quaternion<S> desired = upright_quaternion(steered.attitude.rotation);
+    const Quaternion<S> desired = upright_quaternion(demand.desired.rotation);
     demand.attitude = desired;
     for (int tries = 0; tries < kHalvings; ++tries, lead = lead * S(0.5)) {
       const Quaternion<S> led = normalized(turn(desired, lead));
@@ -60,6 +59,8 @@ class AboveAutopilot {
   [[nodiscard]] V3<S> foreign_torque(const M6<S>& mass, V3<S> rate, const Demand<S>& demand) const {
     return (mass * V6<S>{{}, (demand.rate - rate) * per_response_}).angular;
   }
+
+  static Quaternion<S> attitude(const Demand<S>& demand) { return demand.attitude; }
 
   /// Level, at the last heading.
   static void fall_back(Demand<S>& demand) {

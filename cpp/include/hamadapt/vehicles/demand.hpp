@@ -37,9 +37,9 @@ struct Demand {
   V6<S> trim;      // the wrench to give if the next step has no feedback
   TrackingError<S> error;
   V3<S> pull;  // the feedback force, in the world
-  // For an autopilot:
-  V3<S> rate;
-  Quaternion<S> attitude;
+  DesiredAttitude<S> desired;
+  V3<S> rate;              // to have, feedback included
+  Quaternion<S> attitude;  // for an autopilot
   S lift;
   S thrust_rate;
   bool limited;

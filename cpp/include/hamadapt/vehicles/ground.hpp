@@ -49,6 +49,7 @@ class Ground {
     S height;   // at which it stood
     Phase phase;
     bool pressed;  // The ground bears some of the weight.
+    bool upheld;
     bool has_anchor;
   };
 
@@ -69,6 +70,9 @@ class Ground {
             memory.phase == Phase::kResting};
   }
 
+  /// Something holds the vehicle up, as at a touchdown, which is long before the ground is certain.
+  [[nodiscard]] HAMADAPT_INLINE static bool may_touch(const Memory& memory) { return memory.upheld; }
+
   /// At kLanded the caller goes back to memory.weights, and at kLeft it sets out afresh.
   HAMADAPT_STAGE Event update(Memory& memory, const Footing<S>& now, Airborne told, const S (&weights)[Size],
                               S dt) const {
@@ -78,6 +82,8 @@ class Ground {
     memory.rate = memory.rate + (now.rate - memory.rate) * take;
     memory.pull = memory.pull + (now.pull - memory.pull) * take;
     const V3<S> v = memory.velocity;
+    memory.upheld = told != Airborne::kYes && now.pull.z() > kUpheld && now.climb <= 0 &&
+                    is_within(with_z(v, S(0)), kLandingSpeed);
     const bool still = std::abs(v.z()) < kStillClimb && square(v.x()) + square(v.y()) < square(kStillSpeed);
     const bool rises = now.above < -kClearance || (now.climb > kClimb && now.above < kClearance);
     if (is_grounded(memory)) {
@@ -108,6 +114,8 @@ class Ground {
   static constexpr S kClimb = S(0.02);       // m/s, of a reference that means to rise
   static constexpr S kLiftOff = S(0.03);     // m risen, after which it flies
   static constexpr S kOnTarget = S(0.006);   // of the weight in feedback: about 5 mm
+  static constexpr S kUpheld = S(0.04);      // of the weight in feedback: three times its noise
+  static constexpr S kLandingSpeed = 1;      // m/s, sideways: nothing lands faster
   static constexpr S kBorne = S(0.1);        // of the weight: more than a gust in a hover takes off
   static constexpr S kLevered = S(0.06);     // rad of tilt error, which in the air would turn the vehicle
   static constexpr S kProbe = S(0.85);       // of the thrust: 1.5 m/s^2, which shows within about 5 cm

@@ -32,17 +32,18 @@ class Multirotor {
   template <typename Body>
   HAMADAPT_STAGE void control(const Body& /*body*/, const M6<S>& mass, const Situation<S>& situation,
                               Demand<S>& demand) const {
-    Steered<S> steered;  // NOLINT(*-member-init): filled below
-    steering_.steer(situation, steered, demand);
+    DesiredRate<S> desired;  // NOLINT(*-member-init): filled below
+    steering_.steer(situation, desired, demand);
     if (situation.stance.resting) {
-      steered.rate = {{}, steered.rate.correction * kRestingShare, {}, steered.rate.attitude_error};
+      desired = {{}, desired.correction * kRestingShare, {}, desired.attitude_error};
     }
     const V3<S> rate = situation.motion.twist.angular;
-    const Turning<S> turning = rate_.turning(rate, steered.rate);
+    const Turning<S> turning = rate_.turning(rate, desired);
     const auto inertia = [&mass](V3<S> v) HAMADAPT_ALWAYS { return (mass * V6<S>{{}, v}).angular; };
     const Disturbance<S>& disturbance = situation.disturbance;
     demand.wrench.angular = inertia(turning.acceleration) + cross(rate, inertia(rate)) - turning.feedback -
                             disturbance.torque - disturbance.torque_rate * steering_.lead();
+    demand.rate = desired.feedforward + desired.correction;
     demand.feedback.angular = turning.feedback;
     demand.trim.angular = -disturbance.torque;
     demand.error.rate = turning.rate_error;
@@ -50,6 +51,10 @@ class Multirotor {
 
   static V3<S> foreign_torque(const M6<S>& /*mass*/, V3<S> /*rate*/, const Demand<S>& /*demand*/) {
     return {};
+  }
+
+  static Quaternion<S> attitude(const Demand<S>& demand) {
+    return upright_quaternion(demand.desired.rotation);
   }
 
   static void fall_back(Demand<S>& /*demand*/) {}

@@ -57,6 +57,9 @@ class FullyActuated {
     return {};
   }
 
+  /// The attitude that a multirotor is steered to.
+  static Quaternion<S> attitude(const Demand<S>& /*demand*/) { return {{}, 1}; }
+
   /// Without feedback it holds against gravity, at its last pose.
   static void fall_back(Demand<S>& /*demand*/) {}
 

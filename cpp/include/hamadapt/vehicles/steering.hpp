@@ -6,12 +6,6 @@
 namespace hamadapt::detail {
 
 template <typename S>
-struct Steered {
-  DesiredAttitude<S> attitude;
-  DesiredRate<S> rate;
-};
-
-template <typename S>
 class Steering {
  public:
   /// Returns what is wrong, or null. It fills the traits that all multirotors share.
@@ -40,7 +34,7 @@ class Steering {
   }
 
   /// The position and attitude loops. Fills all of `demand` that does not concern the torque.
-  HAMADAPT_APART void steer(const Situation<S>& situation, Steered<S>& steered, Demand<S>& demand) const {
+  HAMADAPT_APART void steer(const Situation<S>& situation, DesiredRate<S>& rate, Demand<S>& demand) const {
     const Motion<S>& now = situation.motion;
     const Target<S>& target = situation.target;
     const Stance<S> stance = situation.stance;
@@ -62,10 +56,10 @@ class Steering {
 
     const S yaw_rate = stance.grounded ? S(0) : clamp(target.yaw_rate, -kMostTurnRate<S>, kMostTurnRate<S>);
     const Angle<S> heading = stance.grounded ? heading_of(r, situation.heading) : situation.heading;
-    steered.attitude =
+    demand.desired =
         attitude_for_force(force, heading, yaw_rate, stance.grounded ? S(0) : target.yaw_acceleration);
-    steered.rate = attitude_.rate(r, steered.attitude, tilt_and_heading_error<S>);
-    demand.thrust_rate = dot(steered.attitude.rotation.z, force.rate);
+    rate = attitude_.rate(r, demand.desired, tilt_and_heading_error<S>);
+    demand.thrust_rate = dot(demand.desired.rotation.z, force.rate);
     const S thrust = dot(r.z, with_z(force.force, force.lift)) + lead_ * demand.thrust_rate;
     demand.wrench.linear = {0, 0, clamp(thrust, S(0), stance.most_thrust)};
     demand.trim.linear = {0, 0, smaller(demand.wrench.linear.z(), larger(load.z(), S(0)))};
@@ -73,7 +67,7 @@ class Steering {
     demand.feedback.linear = into(r, pull.force);
     demand.error.position = error;
     demand.error.velocity = velocity_error;
-    demand.error.attitude = steered.rate.attitude_error;
+    demand.error.attitude = rate.attitude_error;
   }
 
   [[nodiscard]] S lead() const { return lead_; }
