@@ -21,9 +21,13 @@ def new_figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), dpi=110, layout="constrained")
 
 
-def save_figure(figure: Figure, path: PathLike) -> None:
-    """Write atomically, in the format of the path's suffix."""
+def check_plot_name(path: PathLike) -> None:
     if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise HamadaptError(f"{path}: a plot's name must end in .png, .svg or .pdf")
+
+
+def save_figure(figure: Figure, path: PathLike) -> None:
+    """Write atomically, in the format of the path's suffix."""
+    check_plot_name(path)
     with atomic_path(path) as temporary:
         figure.savefig(temporary)

@@ -30,8 +30,11 @@ def rotor_drag(rotation, velocity_body, collective, wind):
     return -DRAG * air * np.sqrt(collective / (QUADROTOR.mass * 9.81 / 4))[..., None]
 
 
-def quadrotor_logs(count, seconds, *, seed=0, period=0.01, noise=1.0, delay_steps=1, wear=0.08):
-    """Flights at yaw 0 along random curves, each in its own wind and with its own weak rotors."""
+def quadrotor_logs(count, seconds, *, seed=0, period=0.01, noise=1.0, delay_steps=1, wear=0.08, push=None):
+    """Flights at yaw 0 along random curves, each in its own wind and with its own weak rotors.
+
+    `push` maps the time to one more body force on each flight, (count, 3) in N.
+    """
     random = np.random.default_rng(seed)
     mass, inertia, mixer = QUADROTOR.mass, np.diag(QUADROTOR.mass_matrix)[3:], QUADROTOR.input_matrix[2:]
     winds = random.uniform(-3, 3, (count, 3)) * [1, 1, 0]
@@ -47,6 +50,7 @@ def quadrotor_logs(count, seconds, *, seed=0, period=0.01, noise=1.0, delay_step
         wrench = (health * thrust) @ mixer.T
         force = rotor_drag(rotation, np.einsum("nji,nj->ni", rotation, velocity), thrust.mean(1), winds)
         force[:, 2] += wrench[:, 0]
+        force += pushed
         return np.hstack(
             [
                 velocity,
@@ -62,6 +66,7 @@ def quadrotor_logs(count, seconds, *, seed=0, period=0.01, noise=1.0, delay_step
     history, rows = [state] * (delay_steps + 1), []
     time = np.arange(round(seconds / period)) * period
     for now in time:
+        pushed = push(now + period / 2) if push else 0.0
         seen, error = history[-1 - delay_steps], deviation * random.normal(size=(count, 12))
         position, velocity, rate = seen[:, :3] + error[:, :3], seen[:, 3:6] + error[:, 3:6], seen[:, 15:18]
         attitude = Rotation.from_matrix(seen[:, 6:15].reshape(-1, 3, 3)) * Rotation.from_rotvec(error[:, 6:9])
@@ -83,6 +88,24 @@ def quadrotor_logs(count, seconds, *, seed=0, period=0.01, noise=1.0, delay_step
         Log(time, *(signal[:, j] for signal in signals), delay=delay_steps * period, name=f"flight {j}")
         for j in range(count)
     ]
+
+
+def swing_log(friction, seconds, period, seed=0):
+    """One long swing under a torque that is held for each `period`."""
+    random, state, rows = np.random.default_rng(seed), np.array([1.0, 0.0]), []
+    time = np.arange(round(seconds / period)) * period
+    torques = np.sin(np.outer(time, random.uniform(0.5, 3, 3)) + random.uniform(0, 6, 3)).sum(1) * 0.7
+    for torque in torques:
+        rows.append(state)
+        for _ in range(5):
+            state = rk4(
+                lambda s, u=torque: np.array([s[1], 3 * (u - 5 * np.sin(s[0]) - friction * s[1])]),
+                state,
+                period / 5,
+            )
+    angle, rate = np.array(rows).T[..., None] * [0, 0, 1]
+    attitude = Rotation.from_rotvec(angle).as_quat()
+    return Log(time, 0 * rate, attitude, 0 * rate, rate, torques[:, None], name=f"swing {seed}")
 
 
 def pendulum_log(friction, count=256, *, seed=0, length=2, period=0.01, inertia=None):

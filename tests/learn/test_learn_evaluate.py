@@ -12,9 +12,10 @@ from hamadapt import HamadaptError
 from hamadapt.cli import main
 from hamadapt.learn import evaluate, train
 from hamadapt.learn._body import dynamics_of
-from hamadapt.learn._evaluate import _series
-from hamadapt.learn._flight import line_up
+from hamadapt.learn._evaluate import _advice
 from hamadapt.learn._kalman import Prior, Track, prediction_error
+from hamadapt.learn._score import track_of
+from hamadapt.learn._timeline import line_up
 from learn.plants import PENDULUM, REAL, ROOT, needs_real_logs, pendulum_log
 
 
@@ -60,7 +61,7 @@ def test_no_sample_reaches_an_estimate_sooner_than_the_horizon(model, swings):
     log = swings[0]
     kicked = replace(log, rate_body=log.rate_body + (log.time > 2.005)[:, None] * [0, 0, 1])
     dynamics = dynamics_of(PENDULUM, None, torch.float64)
-    before, after = (_series(line_up(item, PENDULUM), dynamics, model) for item in (log, kicked))
+    before, after = (track_of(line_up(item, PENDULUM), dynamics, [model._network]) for item in (log, kicked))
     # The first target to hold the kick is centred 0.1 s before it; targets are 0.02 s apart.
     first_target = np.flatnonzero((before.target != after.target).any(1))[0]
     first_measured = np.flatnonzero((before.measured != after.measured).any(1))[0]
@@ -73,8 +74,30 @@ def test_learned_friction_beats_the_observer_in_a_new_condition(model):
     error = result["torque_error"]
     assert error["nominal"] == pytest.approx(0.7 * np.sqrt(np.mean(log.rate_body[100:-10, 2] ** 2)), rel=0.03)
     assert error["learned"] < 0.3 * error["observer"] < 0.3 * error["nominal"]
+    assert error["physics"] < 0.3 * error["observer"]
     assert result["force_error"] is None
+    # With the rate 0.3 s old, the friction is off by its change in that time.
+    change = log.rate_body[100:-10, 2] - log.rate_body[68:-42, 2]
+    assert result["aged"]["torque_error"]["learned"] == pytest.approx(
+        0.7 * np.sqrt(np.mean(change**2)), rel=0.1
+    )
     assert result["notes"] == []
+
+
+@pytest.mark.parametrize(
+    ("force", "torque", "best"),
+    [
+        ((1, 0.99, 0.98), (1, 1, 1), "observer"),
+        ((1, 0.6, 0.59), (1, 1, 1), "physics"),
+        ((1, 0.6, 0.5), (1, 1, 1), "learned"),
+        ((1, 0.6, 0.5), (1, 1, 1.3), "physics"),
+        ((1, 1.2, 0.9), (1, 1, 1), "learned"),
+        ((0, 0, 0), (0, 0, 0), "observer"),
+    ],
+)
+def test_the_advice_is_the_simplest_that_nothing_clearly_beats(force, torque, best):
+    parts = [dict(zip(("observer", "physics", "learned"), part, strict=True)) for part in (force, torque)]
+    assert _advice(parts)["best"] == best
 
 
 def test_scoring_a_training_flight_is_reported(model, swings):
@@ -91,11 +114,16 @@ def test_the_commands_take_a_folder_and_print_tables(run, folder, tmp_path):
     out = tmp_path / "model.safetensors"
     code, table, _ = run("train", folder, "--vehicle", "pendulum", "--out", out, "--iterations", 5)
     assert code == 0
-    assert "ODE refinement" in table
+    assert "windowed fit" in table
     code, table, notes = run("evaluate", out, folder / "0.npz")
     assert code == 0
     assert "Torque error" in table
     assert "the same flight" in notes
+    code, table, _ = run("evaluate", "physics", folder / "0.npz", "--vehicle", "pendulum")
+    assert table.splitlines()[-1].startswith('Fly the model "physics"')
+    code, _, error = run("evaluate", "physics", folder / "0.npz")
+    assert code == 2
+    assert "name the vehicle" in error
 
 
 def test_interrupted_training_leaves_the_earlier_model(run, folder, model, tmp_path, monkeypatch):
@@ -105,7 +133,7 @@ def test_interrupted_training_leaves_the_earlier_model(run, folder, model, tmp_p
     out = tmp_path / "model.safetensors"
     model.save(out)
     earlier = out.read_bytes()
-    for stage in ("hamadapt.learn._train.refine", "os.fsync"):  # while training, and while writing
+    for stage in ("hamadapt.learn._recipe.fit_windows", "os.fsync"):  # while training, and while writing
         with monkeypatch.context() as patch:
             patch.setattr(stage, interrupt)
             assert run("train", folder, "--vehicle", "pendulum", "--out", out, "--iterations", 2)[0] != 0
@@ -135,4 +163,5 @@ def test_real_flights_are_predicted_better_than_by_the_best_observer(run, tmp_pa
     assert code == 0
     assert len(json.loads(record)["logs"]) == 6
     error = json.loads(run("evaluate", out, REAL / "nanobench/check", *shared)[1])["force_error"]
-    assert error["learned"] <= 0.75 * error["observer"]
+    assert error["physics"] <= 0.64 * error["observer"]
+    assert error["learned"] <= 1.02 * error["physics"]

@@ -11,9 +11,9 @@ from hamadapt._network import Network
 from hamadapt.learn import Body
 from hamadapt.learn._body import dynamics_of
 from hamadapt.learn._features import Features
-from hamadapt.learn._flight import line_up, signals_of
 from hamadapt.learn._geometry import rotation_log, times
 from hamadapt.learn._ode import Rollouts, cut_rollouts, geometric_error, join, predict
+from hamadapt.learn._timeline import line_up, signals_of
 from learn.plants import PENDULUM, QUADROTOR, pendulum_log, quadrotor_logs
 
 ROV = load_vehicle("rov").replace(center_of_mass=[0.02, -0.01, 0.03])

@@ -9,7 +9,7 @@ from scipy.signal import lsim
 
 from hamadapt import load_vehicle
 from hamadapt.learn._body import dynamics_of
-from hamadapt.learn._flight import line_up
+from hamadapt.learn._timeline import line_up
 from hamadapt.learn._windows import cut_windows
 from hamadapt.logs import read_log
 from learn.plants import PENDULUM, QUADROTOR, REAL, ROOT, needs_real_logs, pendulum_log, quadrotor_logs

@@ -8,23 +8,40 @@ import typer
 from .._model import load_model
 from ._output import JsonFlag, note, print_json, print_table, progress_bars
 
-_TITLES = {"force_error": "Force error 0.3 s ahead, m/s²", "torque_error": "Torque error 0.3 s ahead, N m"}
+AccelerometerFlag = Annotated[
+    bool | None,
+    typer.Option(help="Take the force from the accelerometer; by default, in slow logs.", show_default=False),
+]
+
+_TITLES = {"force_error": "Force error, m/s²", "torque_error": "Torque error, N m"}
+_ESTIMATES = ("nominal", "observer", "physics", "learned")
 
 
 def command(
-    model: Annotated[str, typer.Argument(help="A model file or a shipped model's name.", show_default=False)],
+    model: Annotated[
+        str, typer.Argument(help="A model file, a shipped model's name, or physics.", show_default=False)
+    ],
     logs: Annotated[list[Path], typer.Argument(help="Logs, or folders of logs.", show_default=False)],
     columns: Annotated[
         Path | None, typer.Option(help="A column map, for logs without standard names.")
     ] = None,
     json: JsonFlag = False,
+    vehicle: Annotated[
+        str | None, typer.Option(help="A preset's name or a vehicle file; by default the model's own.")
+    ] = None,
+    accelerometer: AccelerometerFlag = None,
 ) -> None:
-    """Score a model's predictions on logs, beside an observer that learns nothing."""
-    loaded = load_model(model)
+    """Score a model on logs beside the observer and hand-written physics, and say which to fly.
+
+    The disturbance is predicted from weights that are 0.3 s old and from the current state.
+    """
+    loaded = load_model(model, vehicle)
     from ..learn import evaluate
 
     with progress_bars() as progress:
-        result = evaluate(loaded, logs, columns=columns, progress=progress)
+        result = evaluate(
+            loaded, logs, columns=columns, progress=progress, vehicle=vehicle, accelerometer=accelerometer
+        )
     for line in result["notes"]:
         note(line)
     if json:
@@ -33,16 +50,21 @@ def command(
     for key, title in _TITLES.items():
         if result[key] is None:
             continue
-        rows = [(Path(log["name"]).name, log[key]) for log in result["logs"]] + [("mean", result[key])]
+        rows = [(Path(log["name"]).name, log[key]) for log in result["logs"]]
+        rows += [("mean", result[key]), ("mean, state 0.3 s old too", result["aged"][key])]
         print_table(
-            title,
-            ["log", "nominal", "observer", "learned", "learned / observer"],
+            f"{title}: weights 0.3 s old, state current",
+            ["log", *_ESTIMATES, "learned / observer", "learned / physics"],
             (
                 [
                     name,
-                    *(f"{value:.3g}" for value in error.values()),
-                    f"{error['learned'] / error['observer']:.2f}" if error["observer"] else "",
+                    *(f"{error[each]:.3g}" for each in _ESTIMATES),
+                    *(
+                        f"{error['learned'] / error[each]:.2f}" if error[each] else ""
+                        for each in _ESTIMATES[1:3]
+                    ),
                 ]
                 for name, error in rows
             ),
         )
+    print(result["advice"])

@@ -56,6 +56,7 @@ class Dynamics:
             return torch.tensor(array, dtype=dtype, device=device)
 
         self.free = tensor(vehicle.free_axes)
+        self.estimated = tensor(vehicle.estimated_axes)
         self._mass = tensor(vehicle.mass_matrix)
         self._inverse_mass = torch.linalg.inv(self._restrict(self._mass)) * self.free
         self._input = tensor(vehicle.input_matrix)

@@ -1,13 +1,13 @@
 """The feature network in torch: the differentiable twin of `_network.Network`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from .._network import MAX_HIDDEN, SIGNALS
+from .._network import SIGNALS
 from .._types import Array
 
 _TRAINED = ("hidden_weight", "hidden_bias", "output_weight", "linear_weight", "output_bias")
@@ -53,17 +53,22 @@ class Features(nn.Module):
             elif not name.startswith("prior_"):
                 self.register_buffer(name, tensor)
         # A product is much faster than indexing the last dimension.
-        self.register_buffer("_selection", torch.eye(SIGNALS, dtype=dtype)[:, self.input_index], False)
+        width = max(SIGNALS, int(self.input_index.max()) + 1)
+        self.register_buffer("_selection", torch.eye(width, dtype=dtype)[:, self.input_index], False)
 
     @property
     def count(self) -> int:
         """The number of columns."""
         return len(self.output_bias) // 6
 
-    def forward(self, signals: Tensor, share: Tensor | None = None) -> Tensor:
-        """W, (..., 6, count); with `share` (..., nodes), its mean over `signals` (..., nodes, 17)."""
+    def scaled(self, signals: Tensor) -> Tensor:
+        """x, the inputs as the units see them."""
         x = (signals @ self._selection).clamp(self.input_low, self.input_high)
-        x = (x - self.input_offset) * self.input_scale
+        return (x - self.input_offset) * self.input_scale
+
+    def forward(self, signals: Tensor, share: Tensor | None = None) -> Tensor:
+        """W, (..., 6, count); with `share` (..., nodes), its mean over `signals` (..., nodes, signals)."""
+        x = self.scaled(signals)
         s = nn.functional.linear(x, self.hidden_weight, self.hidden_bias)
         hidden = _Activation.apply(s)
         if share is not None:  # The rest is linear, so the mean can come first.
@@ -78,18 +83,41 @@ class Features(nn.Module):
 
 
 def initial_features(
-    inputs: Mapping[str, Array], output_scale: Array, count: int, random: np.random.Generator
+    inputs: Mapping[str, Array], output_scale: Array, count: int, units: int, random: np.random.Generator
 ) -> Features:
     """A small, nearly linear network."""
     size = len(inputs["input_index"])
     return Features(
         {
             **inputs,
-            "hidden_weight": random.normal(0, 0.7 / size**0.5, (MAX_HIDDEN, size)),
-            "hidden_bias": random.normal(0, 0.5, MAX_HIDDEN),
-            "output_weight": np.zeros((6 * count, MAX_HIDDEN)),
+            "hidden_weight": random.normal(0, 0.7 / size**0.5, (units, size)),
+            "hidden_bias": random.normal(0, 0.5, units),
+            "output_weight": np.zeros((6 * count, units)),
             "linear_weight": random.normal(0, 0.01, (6 * count, size)),
             "output_bias": random.normal(0, 0.01, 6 * count),
             "output_scale": output_scale,
         }
     )
+
+
+def summed(parts: Sequence[Features]) -> dict[str, Array]:
+    """The tensors of one network that gives the sum of `parts`, each in the first of its columns."""
+    arrays, count = [part.arrays() for part in parts], max(part.count for part in parts)
+    scale = np.max([part["output_scale"] for part in arrays], axis=0)
+
+    def outputs(name: str) -> list[Array]:
+        blocks = []
+        for part in arrays:
+            block = part[name].reshape(6, len(part[name]) // 6, -1).astype(float)
+            block = block * (part["output_scale"] / np.where(scale > 0, scale, 1))[:, None, None]
+            blocks.append(np.pad(block, ((0, 0), (0, count - block.shape[1]), (0, 0))).reshape(6 * count, -1))
+        return blocks
+
+    return arrays[0] | {
+        "hidden_weight": np.concatenate([part["hidden_weight"] for part in arrays]),
+        "hidden_bias": np.concatenate([part["hidden_bias"] for part in arrays]),
+        "output_weight": np.hstack(outputs("output_weight")),
+        "linear_weight": np.sum(outputs("linear_weight"), axis=0),
+        "output_bias": np.sum(outputs("output_bias"), axis=0)[:, 0],
+        "output_scale": scale,
+    }

@@ -11,9 +11,18 @@ from ._problem import SHRINKAGE, Condition, Problem
 
 _CONDITIONS = 12  # in a minibatch
 _WINDOWS = 40  # of each of them
+_SETTLING = 3  # rounds
 _HIDDEN_DECAY = 1.0
 _LINEAR_DECAY = 0.1
 _TAILS = 4.0  # The loss is Student's, so that a glitch or a touch of the ground counts for little.
+
+
+def fit_physics(problem: Problem, conditions: Sequence[Condition]) -> None:
+    """Settle the noise and the physics' centre, for the network as it is."""
+    for _ in range(_SETTLING):
+        weights, errors = (torch.stack(each) for each in zip(*map(problem.fitted, conditions), strict=True))
+        problem.noise = problem.as_noise(errors.mean(0))
+        problem.recentre(weights)
 
 
 def fit_windows(
@@ -32,7 +41,7 @@ def fit_windows(
         chosen = problem.random.permutation(len(conditions))[:batch]
         windows = problem.draw([conditions[i] for i in chosen], count)
         learned = problem.learned_columns(windows.signals, windows.share, problem.headings((batch, count)))
-        columns = problem.with_builtin(learned, windows)
+        columns = problem.columns(windows, learned)
         # The weights minimise the loss, so its gradient does not pass through them.
         weights = problem.solve(columns, windows.residual)
         error = (
@@ -44,6 +53,7 @@ def fit_windows(
         done = (iteration + 0.5) / iterations
         optimizer.step(loss, rate * min(20 * done, (1 + math.cos(math.pi * done)) / 2))
         problem.noise = torch.lerp(problem.noise, problem.as_noise(squared.detach().mean((0, 1))), 0.05)
+        problem.recentre(weights, 0.05)
         advance(iteration + 1, iterations)
 
 

@@ -14,14 +14,6 @@ def hat(vector: Tensor) -> Tensor:
     return torch.stack([zero, -z, y, z, zero, -x, -y, x, zero], -1).unflatten(-1, (3, 3))
 
 
-def rotation_matrix(quaternion_xyzw: Tensor) -> Tensor:
-    """R = I + 2 (w K + K²) / |q|², with K = hat(x, y, z)."""
-    skew = hat(quaternion_xyzw[..., :3])
-    gain = 2 / quaternion_xyzw.square().sum(-1)[..., None, None]
-    identity = torch.eye(3, dtype=skew.dtype, device=skew.device)
-    return identity + gain * (quaternion_xyzw[..., 3, None, None] * skew + skew @ skew)
-
-
 def rotation_log(rotation: Tensor) -> Tensor:
     """The rotation vector, through the best-conditioned of the four multiples of the quaternion."""
     xx, xy, xz, yx, yy, yz, zx, zy, zz = rotation.flatten(-2).unbind(-1)

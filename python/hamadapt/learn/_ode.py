@@ -10,8 +10,8 @@ from torchdiffeq import odeint, odeint_adjoint
 
 from .._types import Array
 from ._body import Dynamics
-from ._flight import Flight
 from ._geometry import rotation_log
+from ._timeline import Timeline
 
 Disturbance = Callable[[Tensor, Tensor, Tensor, Tensor], Tensor]
 """The wrench (n, 6), from position, rotation, twist and the actuators' outputs."""
@@ -26,6 +26,7 @@ class Rollouts:
         start, end: (n, 18), the position relative to `origin`, R row by row, and the momentum.
         duration: (n, steps), in s.
         output, ramp: (n, steps, actuators), the mean of the actuators' outputs and their rise.
+        extra: (n, signals), the mean of the user's signals at both ends.
     """
 
     origin: Tensor
@@ -34,6 +35,7 @@ class Rollouts:
     duration: Tensor
     output: Tensor
     ramp: Tensor
+    extra: Tensor
 
     @property
     def rotation(self) -> Tensor:
@@ -52,26 +54,27 @@ def join(parts: Sequence[Rollouts]) -> Rollouts:
 
 
 @torch.no_grad()
-def cut_rollouts(flight: Flight, dynamics: Dynamics, starts: Array, steps: int, block: int) -> Rollouts:
+def cut_rollouts(timeline: Timeline, dynamics: Dynamics, starts: Array, steps: int, block: int) -> Rollouts:
     """Rollouts from the rows `starts`, of `steps` steps that each cover `block` transitions.
 
     Within a step, the outputs are the ramp with their mean and their first moment.
     """
     rows = starts[:, None, None] + np.arange(steps * block).reshape(steps, block)
-    begin, end = flight.time[rows][..., None], flight.time[rows + 1][..., None]
+    begin, end = timeline.time[rows][..., None], timeline.time[rows + 1][..., None]
     duration = end[:, :, -1:] - begin[:, :, :1]
     share, centre = (end - begin) / duration, ((begin + end) / 2 - begin[:, :, :1]) / duration - 0.5
-    output = (share * flight.output[rows]).sum(2)
-    ramp = (12 * share * centre * flight.output[rows] + share**2 * flight.ramp[rows]).sum(2)
+    output = (share * timeline.output[rows]).sum(2)
+    ramp = (12 * share * centre * timeline.output[rows] + share**2 * timeline.ramp[rows]).sum(2)
 
     free = dynamics.free.cpu().numpy()
-    before, after = flight.states(starts, free), flight.states(starts + steps * block, free)
+    before, after = timeline.states(starts, free), timeline.states(starts + steps * block, free)
     states = []
     for state in before, after:
         position, rotation, twist = (part.to(dynamics.free) for part in state)
         momentum = dynamics.momentum(position, rotation, twist) * dynamics.free
         states.append(torch.cat([(state[0] - before[0]).to(position), rotation.flatten(1), momentum], 1))
-    inputs = (torch.from_numpy(array).to(dynamics.free) for array in (duration[..., 0, 0], output, ramp))
+    extra = (timeline.extra[starts] + timeline.extra[starts + steps * block]) / 2
+    inputs = (torch.from_numpy(a).to(dynamics.free) for a in (duration[..., 0, 0], output, ramp, extra))
     return Rollouts(before[0].to(dynamics.free), *states, *inputs)
 
 
@@ -80,15 +83,17 @@ def predict(
     rollouts: Rollouts,
     disturbance: Disturbance | None,
     adjoint: Sequence[Tensor] | None = None,
+    spin: Tensor | None = None,
 ) -> Tensor:
     """The state (n, 18) at the end of each rollout, by rk4.
 
     Gradients are direct, unless `adjoint` lists the parameters to find them for by the adjoint method.
+    With `spin` (n, 3), the angular momentum changes at that rate, whatever the torques are.
     """
     state = rollouts.start
     grid = state.new_tensor([0.0, 1.0])
     for step in range(rollouts.duration.shape[1]):
-        field = _vector_field(dynamics, rollouts, step, disturbance)
+        field = _vector_field(dynamics, rollouts, step, disturbance, spin)
         if adjoint is None:
             state = odeint(field, state, grid, method="rk4")[1]
         else:
@@ -97,7 +102,7 @@ def predict(
 
 
 def _vector_field(
-    dynamics: Dynamics, rollouts: Rollouts, step: int, disturbance: Disturbance | None
+    dynamics: Dynamics, rollouts: Rollouts, step: int, disturbance: Disturbance | None, spin: Tensor | None
 ) -> Callable[[Tensor, Tensor], Tensor]:
     """Hamilton's equations in a time that runs from 0 to 1 over the step, whatever its length."""
 
@@ -111,6 +116,8 @@ def _vector_field(
         )
         if disturbance is not None:
             wrench = wrench + disturbance(position, rotation, twist, output)
+        if spin is not None:
+            wrench = torch.cat([wrench[:, :3], spin], 1)
         rates = torch.cat([dynamics.pose_rate(rows, twist), wrench * dynamics.free], 1)
         return rollouts.duration[:, step, None] * rates
 

@@ -11,6 +11,9 @@ from .._types import PathLike
 from .._vehicle import Vehicle
 from ..logs import Log, read_logs
 from ..logs._formats import LogSource, as_list
+from ._body import Dynamics
+from ._timeline import SLOW, Timeline, hides_torques, line_up, true_rate
+from ._windows import cut_windows
 
 Sources: TypeAlias = Iterable[LogSource | Log] | LogSource | Log
 
@@ -20,6 +23,25 @@ def load(sources: Sources, vehicle: Vehicle, columns: PathLike | None) -> list[L
     for log in logs:
         _check(log)
     return logs
+
+
+def timeline_of(
+    log: Log, vehicle: Vehicle, dynamics: Dynamics, signals: Sequence[str], accelerometer: bool | None
+) -> Timeline:
+    """The log lined up. Slow commands were held, or else are samples of faster ones, which holding would
+    delay by half a period; the reading that leaves the smoother disturbance is taken."""
+    held, rate = line_up(log, vehicle, signals, accelerometer), true_rate(log, "command")
+    if rate >= SLOW:
+        return held
+    span = held.span(2 / rate)
+    starts = held.starts(span, span)
+
+    def roughness(timeline: Timeline) -> float:
+        change = np.diff(cut_windows(timeline, dynamics, starts, span, 1).residual.numpy(), axis=0)
+        rows = np.arange(6) < 3 if vehicle.tilts else vehicle.estimated_axes
+        return float(np.square(change / vehicle.authority)[:, rows].sum())
+
+    return min(held, line_up(log, vehicle, signals, accelerometer, 0.5 / rate), key=roughness)
 
 
 def _check(log: Log) -> None:
@@ -33,13 +55,22 @@ def _check(log: Log) -> None:
         raise HamadaptError(f"{log.name}: 'quaternion_xyzw' holds a zero quaternion")
 
 
-def notes_on(logs: Sequence[Log]) -> list[str]:
-    """What reading warned about or left out."""
+def notes_on(timelines: Sequence[Timeline], vehicle: Vehicle) -> list[str]:
+    """What reading warned about or left out, and where the force came from."""
     notes = []
-    for log in logs:
+    for timeline in timelines:
+        log = timeline.log
+        if timeline.correction is not None:
+            notes.append(f"{log.name}: the force is measured by the accelerometer")
         notes += [f"{log.name}: {warning}" for warning in log.report.get("warnings", ())]
         if dropped := [f"{n} {reason}" for reason, n in log.report.get("dropped", {}).items() if n]:
             notes.append(f"{log.name}: rows left out: {', '.join(dropped)}")
+    if vehicle.tilts and vehicle.owns_actuators and any(map(hides_torques, timelines)):
+        notes.append("the rotors' commands are logged too slowly to show torques; go by the force alone")
+    if vehicle.tilts and not vehicle.lag:
+        notes.append(
+            "the vehicle file gives the rotors no lag, and real ones have one; run hamadapt calibrate"
+        )
     return notes
 
 

@@ -1,36 +1,34 @@
 """`train`: check the options, and run the stages of a recipe."""
 
-import time
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from copy import deepcopy
 from numbers import Integral, Real
 from typing import Any
 
-import numpy as np
 import torch
-from torch import Tensor
 
 from .._errors import HamadaptError, suggest
 from .._model import Model
 from .._network import MAX_FEATURES
+from .._plots import check_plot_name
 from .._types import PathLike, Progress
 from .._vehicle import Vehicle, as_vehicle
-from ..logs import Log
 from . import _split
-from ._body import Body
-from ._descent import descend_as_printed, fitted_weights, refine, rollout_loss
-from ._fit import fit_windows
-from ._flight import line_up
-from ._gauge import finish
-from ._inputs import choose_groups
-from ._problem import Condition, Problem
-from ._sources import Sources, load, notes_on, short_name
+from ._body import Body, dynamics_of
+from ._gauge import finish, fitted_physics
+from ._inputs import choose_groups, choose_signals
+from ._plot import plot_fit
+from ._problem import Problem
+from ._recipe import Recipe
+from ._sources import Sources, load, notes_on, short_name, timeline_of
+from ._timeline import Timeline
+from ._windows import NODES
 
 _ITERATIONS = {"default": 400, "paper": 4000}
 _VALIDATION = {"default": 0.2, "paper": 0.0}
-_RATE = 2e-2
-_TORQUE_GAIN = 0.8  # the share of the held-out torque error that learned torques may leave
+_FINE_NODES = 6  # in a window, as a neighbour or the floor passes in a part of it
+_LEAST_PART = 1.0  # s of a log that are worth holding out, or fitting
+_ONLY_PHYSICS = "learning did not lower the held-out error, so the model is physics with a fitted prior"
 
 
 def train(
@@ -50,15 +48,22 @@ def train(
     seed: int = 0,
     device: str = "cpu",
     progress: Progress | None = None,
+    signals: str | Sequence[str] | None = None,
+    accelerometer: bool | None = None,
+    ode: bool | None = None,
+    plot: PathLike | None = None,
 ) -> Model:
-    """Learn disturbance features from logs. `Model.training` records each stage's error and time.
+    """Learn disturbance features from logs, starting from the physics columns.
+
+    Only what lowers the error on held-out logs is kept. `Model.training` records each stage's error and
+    time, and under "learned" whether anything was kept beyond the physics.
 
     Args:
         logs: Paths of logs or of folders of logs, or `Log`s.
         vehicle: A vehicle, a preset's name or a path.
         columns: The path of a column map, for logs without standard names.
         method: "default", or "paper" for the paper's recipe as printed.
-        features: The most learned columns; those that carry next to nothing are pruned.
+        features: The most columns, physics included; those that carry next to nothing are pruned.
         inputs: What the network reads, from "velocity", "rate", "rotation", "collective", "height".
         conditions: A label for each log. Logs with one label met the same disturbance.
         builtin_columns: False makes the features cover actuator faults and constant disturbances
@@ -70,6 +75,10 @@ def train(
         seed: The same seed gives the same network.
         device: A torch device.
         progress: Called with a stage's name, its iterations done, and its iterations in all.
+        signals: Names of the logs' signals that the network reads too, in the order for the step.
+        accelerometer: Whether the force comes from the accelerometer; by default, in slow logs.
+        ode: Whether to refine through the ODE solver; by default, for slow logs.
+        plot: A .png, .svg or .pdf to draw: the residual against each input, with the fit.
     """
     if method not in _ITERATIONS:
         raise HamadaptError(f"unknown method {method!r}; {suggest(str(method), _ITERATIONS)}")
@@ -81,136 +90,94 @@ def train(
     _check_range("window", window, Real, 0.001, 10)
     _check_range("validation", validation, Real, 0, 0.9)
     vehicle, target = as_vehicle(vehicle), _device(device)
-    groups = choose_groups(inputs, vehicle)
+    groups, extra = choose_groups(inputs, vehicle), choose_signals(signals)
+    if method == "paper" and not vehicle.owns_actuators:
+        raise HamadaptError(
+            "the paper's recipe integrates the torques, so it needs a vehicle with its rotors"
+        )
+    if plot is not None:
+        check_plot_name(plot)
 
     read = load(logs, vehicle, columns)
-    notes = notes_on(read)
     for log in read:  # Further logs are then read with the gain that was fitted to these.
         if "thrust_curve" in log.report:
             vehicle = vehicle.replace(thrust_curve=log.report["thrust_curve"])
-    members = _conditions(read, conditions, notes)
-    held = _split.hold_out(len(members), validation, seed)
-    if validation and not held:
-        notes.append("there is only one condition, so nothing is held out; record more logs")
-
     with _one_thread(), torch.enable_grad():
+        dynamics = dynamics_of(vehicle, body, torch.float64)
+        timelines = [timeline_of(log, vehicle, dynamics, extra, accelerometer) for log in read]
+        notes = notes_on(timelines, vehicle)
+        members = _conditions(timelines, conditions, notes)
+        parts, held, scored_on = _hold_out(members, validation, seed, notes)
         problem = Problem(
-            [[line_up(log, vehicle) for log in member] for member in members],
+            parts,
             vehicle,
             body,
             window=window,
+            nodes=_FINE_NODES if extra or "height" in groups else NODES,
             builtin=builtin_columns and method == "default",
             turning=method == "default" and features >= 3 and "rotation" in groups and _is_level(vehicle),
             seed=seed,
             device=target,
         )
-        run = _Run(problem, held, progress)
-        problem.start(run.fitted, groups, int(features))
-        weights = (run.default if method == "default" else run.paper)(int(iterations))
+        run = Recipe(problem, held, progress)
+        problem.start(run.fitted, groups, extra, int(features))
+        if method == "paper":
+            weights = run.paper(int(iterations))
+        else:
+            weights = run.default(int(iterations), ode, trusted=bool(held) or not validation)
+        if not run.learned:
+            notes.append(_ONLY_PHYSICS + ("; the model ignores its signals" if extra else ""))
         record = {
             "method": method,
+            "learned": run.learned,
             "seed": int(seed),
             "inputs": list(groups),
             "builtin_columns": problem.builtin,
             "logs": [
-                {"name": short_name(log), "held_out": index in held, "marks": _split.fingerprint(log)}
+                {
+                    "name": short_name(timeline.log),
+                    "held_out": len(members) > 1 and index in held,
+                    "marks": _split.fingerprint(timeline.log),
+                }
                 for index, member in enumerate(members)
-                for log in member
+                for timeline in member
             ],
             "logged_seconds": sum(condition.seconds for condition in problem.conditions),
-            "scored_on": "held-out logs" if held else "training logs",
+            "scored_on": scored_on,
             "stages": run.stages,
             "notes": notes,
         }
-        return finish(problem, weights, record)
+        if plot is not None:
+            plot_fit(problem, extra, plot)
+        return (finish if run.learned else fitted_physics)(problem, weights, int(features), extra, record)
 
 
-class _Run:
-    """The stages of both recipes, each timed and scored."""
-
-    def __init__(self, problem: Problem, held: Sequence[int], progress: Progress | None) -> None:
-        self.problem, self.progress = problem, progress
-        self.fitted = [condition for i, condition in enumerate(problem.conditions) if i not in held]
-        self.held: list[Condition] = [problem.conditions[i] for i in held]
-        self.scored = self.held or self.fitted
-        self.stages: list[dict[str, Any]] = []
-
-    def default(self, iterations: int) -> Tensor:
-        problem = self.problem
-        self._baselines()
-        with self._stage("windowed fit") as advance:
-            fit_windows(problem, self.fitted, iterations, _RATE, advance)
-            self._silence_torques()
-
-        before, state = self.stages[-1], deepcopy(problem.features.state_dict())
-        steps = max(iterations // 30, 1)
-        with self._stage("ODE refinement") as advance:
-            refine(problem, self.fitted, steps, advance)
-        after = self.stages[-1]
-        ratios = [after[key] / before[key] for key in ("force_error", "torque_error") if before[key]]
-        after["kept"] = bool(np.prod(ratios) * after["rollout_error"] <= before["rollout_error"])
-        if not after["kept"]:
-            problem.features.load_state_dict(state)
-
-        if self.held:  # Every choice is made, and the held-out logs are too valuable to leave unused.
-            with self._stage("all logs", scored=False) as advance:
-                fit_windows(problem, problem.conditions, max(iterations // 2, 1), _RATE / 2, advance)
-                if after["kept"]:
-                    refine(problem, problem.conditions, steps, lambda done, total: None)
-        return fitted_weights(problem, problem.conditions)
-
-    def paper(self, iterations: int) -> Tensor:
-        self._baselines()
-        with self._stage("descent through the ODE") as advance:
-            weights = descend_as_printed(self.problem, self.fitted, iterations, advance)
-            self.problem.noise = self.problem.as_noise(self.problem.error(self.fitted))
-        return weights
-
-    def _baselines(self) -> None:
-        self._rollouts = rollout_loss(self.problem, self.scored)
-        nominal = self._errors(self.problem.baseline(self.scored, slice(0)))
-        self.stages.append({"name": "nominal model", **nominal, "rollout_error": 1.0})
-        builtin = self._errors(self.problem.baseline(self.scored, slice(None)))
-        self.stages.append({"name": "built-in columns", **builtin})
-
-    def _silence_torques(self) -> None:
-        """Zero a multirotor's torque rows unless they clearly help: they feed its fastest loop."""
-        problem = self.problem
-        if problem.builtin and problem.vehicle.tilts:
-            scale = problem.features.output_scale[3:]
-            learned, error = scale.clone(), problem.error(self.scored)[3:]
-            scale.zero_()
-            scale += learned * (error < _TORQUE_GAIN**2 * problem.error(self.scored)[3:])
-
-    @contextmanager
-    def _stage(self, name: str, scored: bool = True) -> Iterator[Callable[[int, int], None]]:
-        started = time.perf_counter()
-        yield lambda done, total: self.progress(name, done, total) if self.progress else None
-        stage: dict[str, Any] = {"name": name}
-        if scored:
-            with torch.no_grad():
-                loss = float(self._rollouts(fitted_weights(self.problem, self.scored)))
-            stage |= self._errors(self.problem.error(self.scored))
-            stage["rollout_error"] = (loss / max(self._rollouts.nominal, 1e-12)) ** 0.5
-        self.stages.append(stage | {"seconds": round(time.perf_counter() - started, 2)})
-
-    def _errors(self, mean_square: Tensor) -> dict[str, float | None]:
-        vehicle = self.problem.vehicle
-        force, torque = mean_square.unflatten(0, (2, 3)).sum(1).sqrt().tolist()
-        return {
-            "force_error": force / vehicle.mass if vehicle.free_axes[:3].any() else None,
-            "torque_error": torque if vehicle.free_axes[3:].any() else None,
-        }
+def _hold_out(
+    members: list[list[Timeline]], share: float, seed: int, notes: list[str]
+) -> tuple[list[list[Timeline]], list[int], str]:
+    """The conditions, the indices of those held out, and what these are. A lone one is cut in time."""
+    if held := _split.hold_out(len(members), share, seed):
+        return members, held, "held-out logs"
+    if share and min(share, 1 - share) * min(timeline.seconds for timeline in members[0]) >= _LEAST_PART:
+        notes.append("there is only one condition, so only the end of each log is held out; record more logs")
+        first, last = zip(*(timeline.split(share) for timeline in members[0]), strict=True)
+        return [list(first), list(last)], [1], "held-out ends of the logs"
+    if share:
+        notes.append("there is only one short condition, so nothing is held out; record more logs")
+    return members, [], "training logs"
 
 
-def _conditions(logs: Sequence[Log], labels: Sequence[Hashable] | None, notes: list[str]) -> list[list[Log]]:
+def _conditions(
+    timelines: Sequence[Timeline], labels: Sequence[Hashable] | None, notes: list[str]
+) -> list[list[Timeline]]:
     """The logs of each condition. A flight given twice would score itself, so it is used once."""
+    logs = [timeline.log for timeline in timelines]
     labels = range(len(logs)) if labels is None else list(labels)
     if len(labels) != len(logs):
         raise HamadaptError(f"there are {len(logs)} logs and {len(labels)} conditions; give one for each log")
     copies = _split.find_copies(logs)
     notes += [f"{logs[i].name}: the same flight as {logs[j].name}; used once" for i, j in copies.items()]
-    members = [[logs[i] for i in indices if i not in copies] for indices in _split.group(labels)]
+    members = [[timelines[i] for i in indices if i not in copies] for indices in _split.group(labels)]
     return [member for member in members if member]
 
 

@@ -16,8 +16,8 @@ from torch.linalg import cross
 from .._errors import HamadaptError
 from .._types import Array
 from ._body import Dynamics
-from ._flight import Flight, signals_of
 from ._geometry import rotation_log
+from ._timeline import Timeline, signals_of
 
 NODES = 3
 _CHUNK = 2**14  # transitions in memory at once
@@ -33,7 +33,7 @@ class Windows:
     Attributes:
         residual: (6,), the mean disturbance wrench.
         actuation: (6, actuators), the mean of g[:, i] f_i.
-        signals: (nodes, 17).
+        signals: (nodes, 17 + extra).
         share: (nodes,), summing to one.
     """
 
@@ -74,24 +74,28 @@ def join(parts: Sequence[Windows]) -> Windows:
 
 
 @torch.no_grad()
-def cut_windows(flight: Flight, dynamics: Dynamics, starts: Array, span: int, nodes: int = NODES) -> Windows:
+def cut_windows(
+    timeline: Timeline, dynamics: Dynamics, starts: Array, span: int, nodes: int = NODES
+) -> Windows:
     """The windows of `span` transitions from each of `starts`, in float32. `dynamics` is in double."""
     size = max(_CHUNK // span, 1)
     windows = join(
-        [_cut(flight, dynamics, starts[i : i + size], span, nodes) for i in range(0, len(starts), size)]
+        [_cut(timeline, dynamics, starts[i : i + size], span, nodes) for i in range(0, len(starts), size)]
     )
     if not all(getattr(windows, field.name).isfinite().all() for field in fields(windows)):
-        raise HamadaptError(f"{flight.log.name}: the momentum balance is not finite; check the log's values")
+        raise HamadaptError(
+            f"{timeline.log.name}: the momentum balance is not finite; check the log's values"
+        )
     return windows
 
 
-def _cut(flight: Flight, dynamics: Dynamics, starts: Array, span: int, nodes: int) -> Windows:
+def _cut(timeline: Timeline, dynamics: Dynamics, starts: Array, span: int, nodes: int) -> Windows:
     rows = starts[:, None] + np.arange(span)
     unique, index = np.unique(rows, return_inverse=True)
     where = torch.from_numpy(index.reshape(rows.shape))
-    residual, actuation, signals = _transitions(flight, dynamics, unique)
+    residual, actuation, signals = _transitions(timeline, dynamics, unique)
 
-    begin, end = flight.time[rows], flight.time[rows + 1]
+    begin, end = timeline.time[rows], timeline.time[rows + 1]
     phase = ((begin + end) / 2 - begin[:, :1]) / (end[:, -1:] - begin[:, :1])
     weight = torch.from_numpy(np.sin(np.pi * phase) ** 2 * (end - begin))
     weight /= weight.sum(1, keepdim=True)
@@ -108,12 +112,12 @@ def _cut(flight: Flight, dynamics: Dynamics, starts: Array, span: int, nodes: in
     )
 
 
-def _transitions(flight: Flight, dynamics: Dynamics, rows: Array) -> tuple[Tensor, Tensor, Tensor]:
+def _transitions(timeline: Timeline, dynamics: Dynamics, rows: Array) -> tuple[Tensor, Tensor, Tensor]:
     """The residual, actuation and signals of single transitions, by the trapezoidal rule."""
     free = dynamics.free.numpy()
-    before, after = flight.states(rows, free), flight.states(rows + 1, free)
-    output = torch.from_numpy(flight.output[rows])
-    step = torch.from_numpy(flight.time[rows + 1] - flight.time[rows])[:, None]
+    before, after = timeline.states(rows, free), timeline.states(rows + 1, free)
+    output = torch.from_numpy(timeline.output[rows])
+    step = torch.from_numpy(timeline.time[rows + 1] - timeline.time[rows])[:, None]
     actuation = (dynamics.input_matrix(*before[:2]) + dynamics.input_matrix(*after[:2])) / 2 * output[:, None]
     nominal = (dynamics.drift(*before) + dynamics.drift(*after)) / 2 + actuation.sum(-1)
     first, last = dynamics.momentum(*before), dynamics.momentum(*after)
@@ -122,5 +126,11 @@ def _transitions(flight: Flight, dynamics: Dynamics, rows: Array) -> tuple[Tenso
     turned = rotation_log(before[1].mT @ after[1]) / step * dynamics.free[3:]
     nominal[:, :3] += cross((first + last)[:, :3] / 2, turned - (before[2] + after[2])[:, 3:] / 2)
     residual = (last - first) / step - nominal
-    signals = (signals_of(*before, output) + signals_of(*after, output)) / 2
-    return residual * dynamics.free, actuation * dynamics.free[:, None], signals
+    if timeline.correction is not None:
+        felt = torch.nn.functional.pad(torch.from_numpy(timeline.correction[rows]), (0, 3))
+        residual += dynamics.momentum(*before[:2], felt * dynamics.free)
+    if timeline.solved is not None:
+        residual = torch.from_numpy(timeline.solved[rows])
+    extra = torch.from_numpy(timeline.extra[rows] + timeline.extra[rows + 1]) / 2
+    signals = (signals_of(*before, output, extra) + signals_of(*after, output, extra)) / 2
+    return residual * dynamics.estimated, actuation * dynamics.estimated[:, None], signals
