@@ -50,7 +50,9 @@ def coasting(vehicle, dynamics, steps, step):
     position, rotation, twist = map(torch.tensor, (position, attitude.as_matrix(), twist))
     start = torch.cat([0 * position, rotation.flatten(1), dynamics.momentum(position, rotation, twist)], 1)
     idle = torch.zeros(4, steps, vehicle.actuators, dtype=torch.float64)
-    return Rollouts(position, start, start, torch.full((4, steps), step, dtype=torch.float64), idle, idle)
+    return Rollouts(
+        position, start, start, torch.full((4, steps), step, dtype=torch.float64), idle, idle, position[:, :0]
+    )
 
 
 class Sloshing(Body):
@@ -81,7 +83,7 @@ def test_rotation_log_matches_scipy(angle):
 def test_loss_and_gradients_are_finite_at_rest_in_float32():
     state = torch.cat([torch.zeros(5, 3), torch.eye(3).flatten().repeat(5, 1), torch.zeros(5, 6)], 1)
     idle = torch.zeros(5, 1, 1)
-    rollouts = Rollouts(torch.zeros(5, 3), state, state, torch.full((5, 1), 0.01), idle, idle)
+    rollouts = Rollouts(torch.zeros(5, 3), state, state, torch.full((5, 1), 0.01), idle, idle, state[:, :0])
     wrench = torch.zeros(6, requires_grad=True)
     predicted = predict(dynamics_of(PENDULUM, None, torch.float32), rollouts, lambda *state: wrench)
     loss = geometric_error(predicted, state).square().sum()
