@@ -12,6 +12,7 @@ from hamadapt.sim._fly import Pilot
 from hamadapt.sim._pid import CascadedPid
 from hamadapt.sim._plant import standing
 from hamadapt.sim._ringing import ringing, wobble
+from hamadapt.sim._trajectories import remembered
 
 DT = 1 / 250
 DELAY = 0.01  # s, declared
@@ -80,7 +81,7 @@ def vehicle_of(drawn: dict[str, float]) -> Vehicle:
 
 @dataclass(frozen=True)
 class Sortie:
-    """One take-off, path and landing."""
+    """One take-off, path and landing. Once flown it keeps 4 MB of setpoints, and flies faster again."""
 
     seed: int
 
@@ -133,7 +134,7 @@ class Sortie:
         whole = sim.land(
             sim.take_off(path, ground, wait=WAIT, duration=CLIMB), LANDING, wait=HOVER, height=ground[2]
         )
-        return sim.held(whole, self.drawn["setpoint_rate"])
+        return remembered(sim.held(whole, self.drawn["setpoint_rate"]))
 
     def fly(self, pilot: Pilot | CascadedPid) -> sim.Flight:
         return sim.fly(

@@ -9,11 +9,12 @@ import argparse
 import json
 import runpy
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, astuple
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 from _imperfect_flights import DELAY, DT, Sortie, score
+from _pid_search import search_rule
 
 import hamadapt
 from hamadapt.sim._pid import CascadedPid, PidRule
@@ -56,27 +57,17 @@ def summary(scores: Scores) -> dict[str, float]:
 
 def search_pid(flights: int, generations: int, seed: int) -> dict[str, Any]:
     """CMA-ES for the least median error, with no flight lost and at most 1% oscillating."""
-    from cmaes import CMA
+    sorties = [Sortie(SEARCH_SEED + k) for k in range(flights)]
 
-    sorties, start = [Sortie(SEARCH_SEED + k) for k in range(flights)], np.array(astuple(PID_RULE))
-
-    def cost(logarithms: Any) -> float:
-        scores = fly_pid(sorties, PidRule(*start * np.exp(logarithms)))
+    def cost(rule: PidRule) -> float:
+        scores = fly_pid(sorties, rule)
         ringing = np.sort([each["ringing"] for each in scores]).clip(1, 10)
-        allowed = int(MOST_OSCILLATING * flights)
         figures = summary(scores)
-        excess = figures["lost"] + np.log(ringing[: flights - allowed]).sum()
+        excess = figures["lost"] + np.log(ringing[: flights - int(MOST_OSCILLATING * flights)]).sum()
         return float(np.log(min(figures["median_error"], 1)) + excess)
 
-    search, tried = CMA(np.zeros(len(start)), 0.25, seed=seed), []
-    for _ in range(generations):
-        points = [search.ask() for _ in range(search.population_size)]
-        scored = [(point, cost(point)) for point in points]
-        search.tell(scored)
-        tried += scored
-    best, least = min(tried, key=lambda entry: entry[1])
-    rule = PidRule(*(float(f"{value:.3g}") for value in start * np.exp(best)))
-    return {"cost": least, "rule": asdict(rule)} | summary(fly_pid(sorties, rule))
+    rule = search_rule(cost, PID_RULE, generations, seed)
+    return {"cost": cost(rule), "rule": asdict(rule)} | summary(fly_pid(sorties, rule))
 
 
 def chosen_gains(text: str | None) -> Callable[[hamadapt.Controller], Any] | str | None:
@@ -101,12 +92,18 @@ def main() -> None:
     if args.search_pid:
         print(json.dumps(search_pid(args.flights, args.search_pid, args.seed), indent=2))
         return
-    sorties = [Sortie(args.seed + k) for k in range(args.flights)]
-    scores = fly_controller(sorties, chosen_gains(args.gains), args.model)
+    seeds, gains = range(args.seed, args.seed + args.flights), chosen_gains(args.gains)
+    scores: Scores = []
+    baseline: Scores = []
+    for sortie in map(Sortie, seeds):
+        scores += fly_controller([sortie], gains, args.model)
+        baseline += [] if args.no_pid else fly_pid([sortie])
     report: dict[str, Any] = {"flights": args.flights, "hamadapt": summary(scores)}
-    if not args.no_pid:
-        report["pid"] = summary(fly_pid(sorties))
-    worst = sorted(zip(scores, sorties, strict=True), key=lambda pair: -pair[0]["ringing"])[: args.worst]
+    if baseline:
+        report["pid"] = summary(baseline)
+    worst = sorted(zip(scores, map(Sortie, seeds), strict=True), key=lambda pair: -pair[0]["ringing"])[
+        : args.worst
+    ]
     if worst:
         report["worst"] = {
             sortie.seed: ", ".join(f"{key} {value:.3g}" for key, value in (figures | sortie.drawn).items())

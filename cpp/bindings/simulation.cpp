@@ -85,7 +85,7 @@ PlantSettings to_plant(const py::dict& source) {
   plant.ground = to_ground(source["ground"]);
   plant.rope = to_rope(source["rope"]);
   plant.battery = {number(source, "voltage_sag"), number(source, "voltage_drain"),
-                   number(source, "hover_output")};
+                   number(source, "hover_output"), number(source, "full_voltage")};
   plant.inner_loop = {number(source, "rate_frequency"), number(source, "rate_damping"),
                       number(source, "attitude_gain")};
   return plant;
@@ -123,6 +123,7 @@ hamadapt::sim::PidSettings to_pid(const py::dict& source, py::ssize_t commands) 
   }
   pid.velocity_filter = number(source, "velocity_filter");
   pid.rate_filter = number(source, "rate_filter");
+  pid.delay = number(source, "delay");
   pid.max_tilt = number(source, "max_tilt");
   pid.mass = number(source, "mass");
   pid.gravity = number(source, "gravity");

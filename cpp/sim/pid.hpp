@@ -22,6 +22,7 @@ struct PidSettings {
   double rate_derivative[3];
   double velocity_filter;  // s, of the derivative
   double rate_filter;      // s, of the derivative
+  double delay;            // s: the state is compared with the reference of that long ago
   double max_tilt;
   double mass;
   double gravity;
@@ -87,9 +88,10 @@ class CascadedPid {
 
   /// What the thrust should give, gravity included.
   V3 acceleration(const BodyState& state, const Reference<double>& reference, bool grounded, double dt) {
-    const V3 error = (v3(reference.position.data()) - state.position) * v3(settings_.position) +
-                     v3(reference.velocity.data()) - state.velocity;
     const V3 ahead = v3(reference.acceleration.data());
+    const V3 velocity = v3(reference.velocity.data()) - ahead * settings_.delay;
+    const V3 position = v3(reference.position.data()) - velocity * settings_.delay;
+    const V3 error = (position - state.position) * v3(settings_.position) + velocity - state.velocity;
     const V3 change = ahead - derivative(velocity_, state.velocity, settings_.velocity_filter, dt);
     const double gravity = settings_.gravity;
     const V3 wanted = ahead + error * v3(settings_.velocity) + change * v3(settings_.velocity_derivative) +

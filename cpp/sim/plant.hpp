@@ -32,6 +32,7 @@ struct BatterySettings {
   double sag;    // of the voltage, for each unit of power
   double drain;  // the same, for each second
   double hover_output;
+  double full_voltage;  // in the unit of the reading
 };
 
 /// An autopilot's loops. There are none if `rate_frequency` is zero.

@@ -71,7 +71,7 @@ class PlantImpl final : public host::Plant {
 
   void read(double* reading) const noexcept override {
     reading[host::kFeetReading] = ground_.touching();
-    reading[host::kVoltageReading] = battery_.voltage();
+    reading[host::kVoltageReading] = battery_.voltage() * settings_.battery.full_voltage;
     store(motion_.load_position, reading + host::kLoadReading);
   }
 

@@ -160,6 +160,7 @@ CASES = [
     *each(
         faults.real_states,
         {"chatter_ratio": 2},
-        *(("imrc", {"name": name}) for name in ("log146", "log171", "log178", "log183")),
+        *(("imrc", {"name": name}) for name in ("log08", "log146", "log178", "log183")),
+        ("imrc with its lag", {"name": "log171"}),
     ),
 ]

@@ -1,7 +1,5 @@
 """The built-in simulator and the trajectories, against SciPy, conservation laws and finite differences."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -12,27 +10,7 @@ from hamadapt import HamadaptError, _core, sim
 from hamadapt.sim._flight import reference_quaternion
 from hamadapt.sim._trajectories import sample
 from helpers import at_rest
-
-
-@dataclass
-class Constant:
-    vehicle: hamadapt.Vehicle
-    command: object
-    dt: float = 0.002
-
-    def step(self, *_):
-        return self.command
-
-
-def free_body(**keys):
-    actuators = [{"force" if i < 3 else "torque": np.eye(3)[i % 3]} for i in range(6)]
-    body = {"kind": "rigid_body", "mass": 2, "inertia": [1, 2, 3], "gravity": 0, "actuator": actuators}
-    return hamadapt.Vehicle(body | {"actuators": {"min": -9, "max": 9}} | keys)
-
-
-def coast(vehicle, start, duration, command=(0,) * 6, **options):
-    pilot = Constant(vehicle, command)
-    return sim.fly(pilot, sim.hover(), duration + pilot.dt, start=start, lost_distance=1e6, **options)
+from sim.open_loop import Constant, coast, free_body
 
 
 def test_the_undisturbed_body_conserves_energy():
@@ -144,6 +122,8 @@ PATHS = {
     "diamond": sim.diamond(),
     "waypoints": sim.waypoints([(0, 0, 0), (1, 2, 3), (0, 1, 0)], [0, 2, 5]),
     "wander": sim.wander("rov", seed=3),
+    "take-off": sim.take_off(sim.wander("rov", seed=3), (1, 0, -1), wait=0.1, duration=3),
+    "landing": sim.land(sim.wander("rov", seed=3), 1.0, wait=0.5, height=-1.5),
 }
 
 
@@ -167,3 +147,15 @@ def test_paths_go_where_they_say():
     np.testing.assert_allclose(PATHS["waypoints"](2).position, [1, 2, 3])
     with pytest.raises(HamadaptError, match="times must increase"):
         sim.waypoints([(0, 0, 0), (1, 1, 1)], [1, 1])
+
+
+def test_take_off_and_landing_join_the_path():
+    path = sim.figure_eight()
+    whole = sim.land(sim.take_off(path, (2, 0, 0), wait=1, duration=3), 12, speed=0.5, depth=0.1)
+    np.testing.assert_array_equal(whole(0.5).position, [2, 0, 0])
+    np.testing.assert_allclose(whole(4).position, path(0).position, atol=1e-12)
+    np.testing.assert_allclose(whole(9)._rows(), path(4)._rows(), atol=1e-12)
+    np.testing.assert_allclose(whole(15.5).velocity, [0, 0, -0.5], atol=1e-12)
+    np.testing.assert_allclose(whole(30).position, [*path(8).position[:2], -0.1], atol=1e-12)
+    with pytest.raises(HamadaptError, match="under the landing's height"):
+        sim.land(path, 5, height=2)

@@ -87,5 +87,6 @@ RIGS = {
     "rov": Rig(hamadapt.load_vehicle("rov"), 1 / 100, hamadapt.load_model("rov")),
     "omnibase": Rig(hamadapt.load_vehicle("omnibase"), 1 / 100),
     "air bearing": Rig(air_bearing(10.0, 0.4), 1 / 100),
-    "imrc": Rig(example("imrc").replace(actuators={"lag": 0.068}, thrust_curve={"gain": 1.06}), 1 / 250),
+    "imrc": Rig(example("imrc"), 1 / 250),
+    "imrc with its lag": Rig(example("imrc").replace(actuators={"lag": 0.068}), 1 / 250),
 }

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ._flights import PeriodOption, SensingOption, SimOption, VehicleOption
+from ._flights import OutputOption, PeriodOption, SensingOption, SimOption, VehicleOption
 from ._output import JsonFlag, SeedOption, print_json, progress_bars
 
 
@@ -21,6 +21,7 @@ def command(
     dt: PeriodOption = None,
     seed: SeedOption = 0,
     json: JsonFlag = False,
+    output: OutputOption = None,
 ) -> None:
     """Record training logs in a simulator."""
     from ..sim import collect
@@ -35,6 +36,7 @@ def command(
             sensing=sensing,
             seed=seed,
             progress=progress,
+            output=output,
         )
     paths = [out / f"{log.name}.csv" for log in logs]
     for log, path in zip(logs, paths, strict=True):

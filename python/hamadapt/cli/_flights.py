@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from .._model import load_model
+from .._model import Model, load_model
 from .._vehicle import Vehicle, load_vehicle
-from ._output import print_table
+from ._output import note, print_table
 
 VehicleOption = Annotated[str, typer.Option(help="A preset's name or a vehicle file.")]
 ModelsVehicleOption = Annotated[
@@ -18,7 +18,18 @@ ModelsVehicleOption = Annotated[
 ]
 ModelOption = Annotated[str | None, typer.Option(help="A model file, a shipped model's name, or physics.")]
 SimOption = Annotated[str, typer.Option(help="builtin, pybullet or rotorpy.")]
-SensingOption = Annotated[str, typer.Option(help="exact, clean or field (more noise, and 10 ms of delay).")]
+SensingOption = Annotated[
+    str,
+    typer.Option(
+        help="exact, clean or field (white noise), or mocap, flow or gnss (such an estimator's faults)."
+    ),
+]
+OutputOption = Annotated[
+    str | None,
+    typer.Option(
+        help="actuators, or rates or attitude above an autopilot; without rotors, attitude by default."
+    ),
+]
 PeriodOption = Annotated[
     float | None, typer.Option(help="Control period in s; by default the simulator's usual.")
 ]
@@ -27,6 +38,13 @@ PeriodOption = Annotated[
 def chosen_vehicle(vehicle: str | None, model: str | None) -> Vehicle:
     body = load_vehicle(vehicle or "crazyflie")
     return load_model(model, body).vehicle if model and not vehicle else body
+
+
+def note_steady_signals(model: Model | None) -> None:
+    if model is not None and model.signals:
+        note(
+            f"the simulator holds the model's signals at their means in training: {', '.join(model.signals)}"
+        )
 
 
 def error_unit(vehicle: Vehicle) -> str:

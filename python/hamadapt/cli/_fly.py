@@ -6,15 +6,19 @@ from typing import Annotated, Any
 
 import typer
 
+from .._config import commanded
 from .._controller import Controller
 from .._errors import HamadaptError
+from .._model import as_model
 from ._flights import (
     ModelOption,
     ModelsVehicleOption,
+    OutputOption,
     PeriodOption,
     SensingOption,
     SimOption,
     chosen_vehicle,
+    note_steady_signals,
     print_summaries,
 )
 from ._output import JsonFlag, SeedOption, print_json, progress_bars
@@ -34,7 +38,7 @@ def command(
     law: Annotated[
         list[str] | None, typer.Option(help="composite, observer, paper or none. Repeat it to compare laws.")
     ] = None,
-    gains: Annotated[Path | None, typer.Option(help="A gains file.")] = None,
+    gains: Annotated[Path | None, typer.Option(help="robust (the default), precise or a gains file.")] = None,
     trajectory: Annotated[
         str | None,
         typer.Option(
@@ -61,19 +65,23 @@ def command(
     plot: Annotated[Path | None, typer.Option(help="Write a figure of each law's first flight.")] = None,
     seed: SeedOption = 0,
     json: JsonFlag = False,
+    output: OutputOption = None,
 ) -> None:
     """Fly closed-loop trials in a simulator."""
     from ..sim import Flight, PyBullet, fly
     from ..sim._collect import condition_for, usual_period
     from ..sim._report import plot_flights, summarize
     from ..sim._sensing import as_sensing
+    from ..sim._signals import typical_signals
     from ..sim._trajectories import named
 
     if gui and sim != "pybullet":
         raise HamadaptError("--gui needs --sim pybullet")
     if gui and json:
         raise HamadaptError("--gui cannot go with --json, as PyBullet's window prints to standard output")
-    body, sensors = chosen_vehicle(vehicle, model), as_sensing(sensing)
+    (body, output), sensors = commanded(chosen_vehicle(vehicle, model), output), as_sensing(sensing)
+    network = None if model is None else as_model(model, body)
+    note_steady_signals(network)
     sensors = replace(sensors, delay=body.delay or sensors.delay)
     options = (
         ("force_world", "force", force),
@@ -96,7 +104,9 @@ def command(
                 path = named(name, body, trial)
                 at_rest = [*path(0.0).position, 0, 0, 0, 1, *[0] * 6]
                 flight = fly(
-                    Controller(body, model, dt=period, law=each, gains=gains, delay=sensors.delay),
+                    Controller(
+                        body, network, dt=period, law=each, gains=gains, delay=sensors.delay, output=output
+                    ),
                     path,
                     duration,
                     simulator=PyBullet(gui=True) if gui else sim,
@@ -106,6 +116,7 @@ def command(
                     sensing=sensors,
                     start=at_rest if name in ("diamond", "spiral") else None,
                     seed=trial,
+                    signals=typical_signals(network),
                 )
                 flights[each].append(flight)
     title = f"{body.name}, {name}, {sim}"

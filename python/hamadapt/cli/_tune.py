@@ -6,13 +6,16 @@ from typing import Annotated
 
 import typer
 
+from .._model import as_model
 from ._flights import (
     ModelOption,
     ModelsVehicleOption,
+    OutputOption,
     PeriodOption,
     SensingOption,
     chosen_vehicle,
     error_unit,
+    note_steady_signals,
 )
 from ._output import JsonFlag, SeedOption, note, print_json, print_table, progress_bars
 
@@ -37,11 +40,13 @@ def command(
     generations: Annotated[int, typer.Option(min=1, help="Of the search, with 12 candidates each.")] = 40,
     seed: SeedOption = 0,
     json: JsonFlag = False,
+    output: OutputOption = None,
 ) -> None:
     """Search gains for a vehicle, in the built-in simulator."""
     from ..sim import tune
 
     body = chosen_vehicle(vehicle, model)
+    note_steady_signals(None if model is None else as_model(model, body))
     with progress_bars() as progress:
         result = tune(
             body,
@@ -55,18 +60,39 @@ def command(
             generations=generations,
             seed=seed,
             progress=progress,
+            output=output,
         )
     result.gains.save(out)
     if json:
         print_json(asdict(result))
     else:
         rows = (
-            ("default", result.default_error, result.default_activity),
-            ("tuned", result.error, result.activity),
+            (
+                "default",
+                result.default_error,
+                result.default_activity,
+                result.default_delay_margin,
+                result.default_gain_margin,
+            ),
+            ("tuned", result.error, result.activity, result.delay_margin, result.gain_margin),
         )
         print_table(
-            "Flights that the search did not use",
-            ["gains", f"RMS error ({error_unit(body)})", "chatter (% of range)"],
-            [[name, f"{1000 * error:.1f}", f"{100 * activity:.1f}"] for name, error, activity in rows],
+            "Error and chatter in flights that the search did not use",
+            [
+                "gains",
+                f"RMS error ({error_unit(body)})",
+                "chatter (% of range)",
+                "delay margin (ms)",
+                "gain margin",
+            ],
+            [
+                [name, f"{1000 * error:.1f}", f"{100 * activity:.1f}", f"{1000 * late:g}", f"×{factor:g}"]
+                for name, error, activity, late, factor in rows
+            ],
+        )
+    if result.delay_margin < result.default_delay_margin:
+        note(
+            "these gains withstand less undeclared delay than the defaults; "
+            f"--delay-margin {result.default_delay_margin:g} asks for as much"
         )
     note(f"wrote {out}")

@@ -42,8 +42,8 @@ class Condition:
         rope_length, rope_hook: The rope's length, and where it is tied in the body frame, in m.
         rope_angle: The load is let go this far from the vertical, towards x, in rad.
         voltage_sag, voltage_drain: The share of its full voltage that the battery loses at the power of a
-            hover: at once, and in each second. Thrust goes as the square of that voltage, which is the
-            signal "voltage".
+            hover: at once, and in each second. Thrust goes as the square of the voltage.
+        full_voltage: What the signal "voltage" of such a battery reads when it is full and at rest.
     """
 
     force_world: Varying = (0.0, 0.0, 0.0)
@@ -68,6 +68,7 @@ class Condition:
     rope_angle: float = 0.0
     voltage_sag: float = 0.0
     voltage_drain: float = 0.0
+    full_voltage: float = 1.0
 
     def __post_init__(self) -> None:
         for name, size in _SIZES.items():
@@ -82,7 +83,7 @@ class Condition:
             0 < factor < math.inf for factor in (self.mass_factor, self.inertia_factor, self.lag_factor)
         ):
             raise HamadaptError("mass_factor, inertia_factor and lag_factor must be positive")
-        for name in ("ground_friction", "load_mass", "voltage_sag", "voltage_drain"):
+        for name in ("ground_friction", "load_mass", "voltage_sag", "voltage_drain", "full_voltage"):
             if not 0 <= getattr(self, name) < math.inf:
                 raise HamadaptError(f"{name} must be finite and not negative, not {getattr(self, name)!r}")
         if not (0 < self.rope_length < math.inf and abs(self.rope_angle) <= math.pi):

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._reference import FIELDS, ReferenceBatch
+from .._rotations import from_yaw, multiply, normalized, tilt_of, turn_between, yaw_of
 from .._types import Array
 from .._vehicle import Vehicle
 from ..logs import Log
@@ -62,8 +63,9 @@ class Flight:
 
     @property
     def position_error(self) -> Array:
-        """The distance to the reference along the free axes, in m."""
-        offset = (self.position - self._reference[:, FIELDS["position"]]) * self.vehicle.free_axes[:3]
+        """The distance to the reference along the free axes whose position it gives, in m."""
+        tracked = self.vehicle.free_axes[:3] & (self._reference[:, FIELDS["velocity_only"]] == 0)
+        offset = np.where(tracked, self.position - self._reference[:, FIELDS["position"]], 0.0)
         distance = np.sqrt(np.einsum("ij,ij->i", offset, offset))
         distance[self._flown :] = np.maximum(distance[self._flown :], distance[self._flown - 1])
         return distance
@@ -73,14 +75,12 @@ class Flight:
         """The angle to the reference attitude, in rad; for a multirotor, the error in yaw."""
         if self.vehicle.tilts:
             return np.abs(yaw_error(self.state[:, 3:7], self._reference[:, FIELDS["yaw"]]))
-        target = reference_quaternion(self._reference)
-        chord = np.minimum(*(np.linalg.norm(self.state[:, 3:7] + sign * target, axis=1) for sign in (1, -1)))
-        return 4 * np.arcsin(chord / 2)
+        return np.linalg.norm(turn_between(self.state[:, 3:7], reference_quaternion(self._reference)), axis=1)
 
     @property
     def tilt(self) -> Array:
         """The angle between the body's z axis and the world's, in rad."""
-        return 2 * np.arcsin(np.hypot(self.state[:, 3], self.state[:, 4]).clip(0, 1))
+        return tilt_of(self.state[:, 3:7])
 
     @property
     def error(self) -> Array:
@@ -111,18 +111,25 @@ class Flight:
         rows = np.flatnonzero(good)
         position, quaternion, velocity, rate = np.split(self._measured[rows], [3, 7, 10], axis=1)
         segment = np.cumsum(np.diff(rows, prepend=rows[:1]) > 1)
+        command, setpoint = np.split(self.command[rows], [self.vehicle.actuators], axis=1)
         report = {"applied_gain": self.vehicle.thrust_gain or 1.0}
+        if not self.vehicle.owns_actuators:
+            report["max_thrust"] = float(self.vehicle.command_max[0])
         return Log(
             self.time[rows],
             position,
             quaternion,
             velocity,
             rate,
-            self.command[rows],
+            command,
             segment,
             self._delay,
             name,
             report,
+            signals={key: values[rows] for key, values in self.signals.items()},
+            specific_force=None if self.specific_force is None else self.specific_force[rows],
+            rate_command=setpoint if setpoint.shape[1] == 3 else None,
+            attitude_command=setpoint if setpoint.shape[1] == 4 else None,
         )
 
     def __repr__(self) -> str:
@@ -144,14 +151,9 @@ def chatter(shares: Array, period: float) -> float:
 
 def reference_quaternion(rows: Array) -> Array:
     """The unit quaternion of Rz(yaw) R(quaternion_xyzw), for each row of reference fields."""
-    x, y, z, w = rows[:, FIELDS["quaternion_xyzw"]].T
-    cos, sin = np.cos(rows[:, FIELDS["yaw"]] / 2), np.sin(rows[:, FIELDS["yaw"]] / 2)
-    turned = np.column_stack([cos * x - sin * y, cos * y + sin * x, cos * z + sin * w, cos * w - sin * z])
-    return turned / np.linalg.norm(turned, axis=1, keepdims=True)
+    return normalized(multiply(from_yaw(rows[:, FIELDS["yaw"]]), rows[:, FIELDS["quaternion_xyzw"]]))
 
 
 def yaw_error(quaternion_xyzw: ArrayLike, yaw: ArrayLike) -> Array:
     """The shortest turn from the yaw of a quaternion, or of each row, to `yaw`."""
-    x, y, z, w = np.transpose(quaternion_xyzw)
-    error = np.subtract(yaw, np.arctan2(2 * (x * y + z * w), w * w + x * x - y * y - z * z))
-    return (error + np.pi) % (2 * np.pi) - np.pi
+    return (np.subtract(yaw, yaw_of(quaternion_xyzw)) + np.pi) % (2 * np.pi) - np.pi

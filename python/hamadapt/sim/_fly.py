@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._errors import HamadaptError, suggest
 from .._reference import FIELDS
+from .._rotations import to_matrix
 from .._types import Array
 from .._vehicle import Vehicle
 from ._condition import Condition
@@ -20,7 +21,7 @@ from ._pybullet import PyBullet
 from ._rotorpy import RotorPy
 from ._sensing import Sensing, as_sensing
 from ._signals import Signals, SignalSources
-from ._simulator import Simulator, rotation_matrix
+from ._simulator import Simulator
 from ._trajectories import Trajectory, _Held, sample
 
 __all__ = ["Pilot", "as_simulator", "fly"]
@@ -174,9 +175,10 @@ def _on_reference(vehicle: Vehicle, row: Array) -> Array:
     if vehicle.tilts:
         row[FIELDS["quaternion_xyzw"]], row[FIELDS["rate_body"]] = (0, 0, 0, 1), 0
     quaternion = reference_quaternion(row[None])[0]
-    rate = row[FIELDS["rate_body"]] + rotation_matrix(quaternion)[2] * row[FIELDS["yaw_rate"]]
+    rate = row[FIELDS["rate_body"]] + to_matrix(quaternion)[2] * row[FIELDS["yaw_rate"]]
     velocity = row[FIELDS["velocity"]] * vehicle.free_axes[:3]
-    return np.concatenate([row[FIELDS["position"]], quaternion, velocity, rate * vehicle.free_axes[3:]])
+    position = np.nan_to_num(row[FIELDS["position"]])  # It need not be given where it is not tracked.
+    return np.concatenate([position, quaternion, velocity, rate * vehicle.free_axes[3:]])
 
 
 def _checked_start(start: ArrayLike) -> Array:

@@ -16,27 +16,32 @@ _DESCENT_EASING = 1.0  # s, to reach the speed of a descent or to leave it
 _DEPTH = 0.2  # m
 # Its slope rises from 0 to 1, with three derivatives that are zero at both ends.
 _RAMP = Polynomial([0, 0, 0, 0, 35, -84, 70, -20]).integ()
-_RAMP_DERIVATIVES = [_RAMP.deriv(order).coef[::-1] for order in range(5)]
+_RAMP_TERMS = len(_RAMP.coef)
+_RAMP_DERIVATIVES = np.array([np.pad(_RAMP.deriv(order).coef, (0, order)) for order in range(5)])
 _PATH = ("position", "velocity", "acceleration", "jerk", "snap")
 
 
 def _ramp(times: Array, easing: float) -> Array:
     """A clock that stands until time 0 and has full pace after `easing`, with four derivatives: (5, n)."""
-    clock = np.zeros((5, len(times)))
-    rising, risen = (times > 0) & (times < easing), times >= easing
-    for order, polynomial in enumerate(_RAMP_DERIVATIVES):
-        clock[order, rising] = np.polyval(polynomial, times[rising] / easing) * easing ** (1 - order)
-    clock[0, risen], clock[1, risen] = times[risen] - easing / 2, 1
+    clock, rising = np.zeros((5, len(times))), (times > 0) & (times < easing)
+    clock[1] = times >= easing
+    clock[0] = (times - easing / 2) * clock[1]
+    powers = np.vander(times[rising] / easing, _RAMP_TERMS, increasing=True)
+    clock[:, rising] = _RAMP_DERIVATIVES @ powers.T * easing ** (1.0 - np.arange(5))[:, None]
     return clock
 
 
 def _retimed(trajectory: Trajectory, clock: Array) -> Array:
-    """The rows of trajectory(clock(t)), by the chain rule."""
-    rows = sample(trajectory, clock[0]).copy()
+    """The rows of trajectory(clock(t)), by the chain rule. The clock stands at one time at most."""
+    running = clock[1] != 0
+    moments = np.append(clock[0, ~running][:1], clock[0, running])
+    pace = np.hstack([clock[1:, ~running][:, :1], clock[1:, running]])
+    distinct, easing = sample(trajectory, moments).copy(), pace[0] != 1
+    rows = distinct[easing]
     velocity, acceleration, jerk, snap, rate, turning = (
         rows[:, FIELDS[name]] for name in (*_PATH[1:], "rate_body", "angular_acceleration_body")
     )
-    a, b, c, d = clock[1:, :, None]
+    a, b, c, d = pace[:, easing, None]
     square = a * a
     snap[:] = (snap * square + 6 * jerk * b) * square + acceleration * (3 * b * b + 4 * a * c) + velocity * d
     jerk[:] = (jerk * square + 3 * acceleration * b) * a + velocity * c
@@ -44,16 +49,17 @@ def _retimed(trajectory: Trajectory, clock: Array) -> Array:
     velocity *= a
     turning[:] = turning * square + rate * b
     rate *= a
-    rows[:, FIELDS["yaw_rate"]] *= clock[1]
-    return rows
+    rows[:, FIELDS["yaw_rate"]] *= a[:, 0]
+    distinct[easing] = rows
+    return distinct if running.all() else distinct[np.cumsum(running) * running]
 
 
 def _add_leg(rows: Array, leg: Array, times: Array, duration: float, easing: float) -> Array:
     """Adds a straight move from time 0, at a constant speed between its two easings."""
-    cruise = duration - easing
-    done = (_ramp(times, easing) - _ramp(times - cruise, easing)) / cruise
-    for name, share in zip(_PATH, done, strict=True):
-        rows[:, FIELDS[name]] += share[:, None] * leg
+    cruise, moving = duration - easing, (times > 0) & (times < duration)
+    done = (_ramp(times[moving], easing) - _ramp(times[moving] - cruise, easing)) / cruise
+    rows[moving, : 3 * len(_PATH)] += np.kron(done.T, leg)
+    rows[:, FIELDS["position"]] += np.outer(times >= duration, leg)
     return rows
 
 
@@ -83,13 +89,21 @@ def take_off(
     return _Sampled(partial(_take_off_rows, trajectory, leg, wait, duration))
 
 
+def _stopped_rows(trajectory: Trajectory, time: float, times: Array) -> Array:
+    backwards = _ramp(time + _EASING - times, _EASING) * np.array([[-1], [1], [-1], [1], [-1]])
+    backwards[0] += time + _EASING / 2
+    return _retimed(trajectory, backwards)
+
+
+def stopped(trajectory: Trajectory, time: float) -> Trajectory:
+    """Follow `trajectory` until `time`, and come to rest on it in 2 s."""
+    return _Sampled(partial(_stopped_rows, trajectory, time))
+
+
 def _landing_rows(
     trajectory: Trajectory, time: float, wait: float, drop: float, duration: float, times: Array
 ) -> Array:
-    clock = -_ramp(times - time, _EASING)
-    clock[0] += times
-    clock[1] += 1
-    rows = _retimed(trajectory, clock)
+    rows = _stopped_rows(trajectory, time, times)
     return _add_leg(rows, np.array([0, 0, -drop]), times - time - _EASING - wait, duration, _DESCENT_EASING)
 
 

@@ -81,6 +81,7 @@ class CascadedPid:
             "rate_derivative": np.array([1, 1, 0]) * rate * rule.lead * vehicle.lag,
             "velocity_filter": rule.velocity_filter,
             "rate_filter": rule.rate_filter,
+            "delay": self.delay,
             "max_tilt": _MAX_TILT,
             "mass": vehicle.mass,
             "gravity": -vehicle.gravity[2],

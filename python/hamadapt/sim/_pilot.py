@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._controller import Controller
 from .._errors import HamadaptError
 from .._reference import Reference
+from .._status import Status
 from .._types import Array
 from .._vehicle import Vehicle
 from ._pid import CascadedPid
@@ -112,7 +113,7 @@ def _stepper(pilot: Any, arrays: Mapping[str, Any]) -> Callable[[int], ArrayLike
         command: ArrayLike = pilot.step(
             x[:3], x[3:7], x[7:10], x[10:], reference, **{name: rows[k] for name, rows in extras.items()}
         )
-        if isinstance(status := getattr(pilot, "status", None), int):
+        if isinstance(status := getattr(pilot, "status", None), Status):
             arrays["status"][k] = status
         if np.shape(estimate := getattr(pilot, "disturbance", None)) == (6,):  # type: ignore[arg-type]
             arrays["estimate"][k] = estimate

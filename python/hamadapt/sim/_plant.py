@@ -7,6 +7,7 @@ import numpy as np
 
 from .._config import vehicle_config
 from .._errors import HamadaptError
+from .._rotations import from_yaw, multiply, normalized
 from .._types import Array
 from .._vehicle import Vehicle
 from ._condition import Condition
@@ -43,8 +44,7 @@ def standing(vehicle: Vehicle, condition: Condition, place: Array, yaw: float) -
     normal, feet = ground_normal(condition), feet_of(vehicle, condition)
     clearance = -feet[:, 2].min() if len(feet) else 0.0
     height = condition.ground_height + (clearance - normal[:2] @ place[:2]) / normal[2]
-    (x, y, w), cos, sin = (-normal[1], normal[0], 1 + normal[2]), np.cos(yaw / 2), np.sin(yaw / 2)
-    quaternion = np.array([x * cos + y * sin, y * cos - x * sin, w * sin, w * cos]) / np.sqrt(2 * w)
+    quaternion = multiply(normalized([-normal[1], normal[0], 0, 1 + normal[2]]), from_yaw(yaw))
     return np.concatenate([place[:2], [height], quaternion, np.zeros(6)])
 
 

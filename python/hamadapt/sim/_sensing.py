@@ -111,7 +111,8 @@ class Sensing:
 
     def _vibration(self, rms: float, times: Array, rng: np.random.Generator) -> Array:
         """What the filter leaves of the rotors' tones. Sampling at `times` aliases them."""
-        hertz = self.vibration_frequency * (1 + rng.uniform(-_ROTOR_SPREAD, _ROTOR_SPREAD, _TONES))
+        places = (np.arange(_TONES) + rng.uniform(0.2, 0.8, _TONES)) / _TONES  # apart, so that none cancel
+        hertz = self.vibration_frequency * (1 + _ROTOR_SPREAD * (2 * places - 1))
         passed = 1 / np.sqrt(1 + (hertz / self.imu_cutoff) ** 4) if self.imu_cutoff else np.ones(_TONES)
         return _tones(rms * passed, 2 * np.pi * hertz, times, rng)
 

@@ -1,15 +1,28 @@
 """Where a flight's other signals come from: the user's function, the simulator and the battery."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from .._errors import HamadaptError
+from .._model import Model
+from .._network import SIGNALS
 from .._types import Array
 from ._condition import Condition
 from ._simulator import Simulator
 
 Signals: TypeAlias = Callable[[float, Array], Mapping[str, float]]
 VOLTAGE = "voltage"
+
+
+@dataclass(frozen=True)
+class Steady:
+    """Signals that never change, so that a flight need not call Python for them."""
+
+    values: Mapping[str, float]
+
+    def __call__(self, time: float, state: Array) -> Mapping[str, float]:
+        return self.values
 
 
 class SignalSources:
@@ -27,7 +40,7 @@ class SignalSources:
         if callable(simulated := getattr(world, "signals", None)):
             self._sources.insert(0, lambda _time, _state: simulated())
         self._read_names = list(self._read(0.0, start))
-        battery = bool(condition.voltage_sag or condition.voltage_drain or VOLTAGE in wanted)
+        battery = bool(condition.voltage_sag or condition.voltage_drain)
         self._battery = battery and world is None and VOLTAGE not in self._read_names
         offered = self._read_names + [VOLTAGE] * self._battery
         if missing := [name for name in wanted if name not in offered]:
@@ -58,4 +71,17 @@ class SignalSources:
             values = self._read(float(arrays["time"][k]), arrays["state"][k])
             arrays["true_signals"][k, columns] = [values.get(name, float("nan")) for name in self._read_names]
 
-        return observe if columns else None
+        if all(isinstance(source, Steady) for source in self._sources):
+            observe(0)
+            arrays["true_signals"][:] = arrays["true_signals"][0]
+            return None
+        return observe
+
+
+def typical_signals(model: Model | None) -> Signals | None:
+    """For flights that cannot simulate a model's signals: each stays at its mean in training."""
+    if model is None or not model.signals:
+        return None
+    means = dict(zip(model._network.input_index.tolist(), model._network.input_offset.tolist(), strict=True))
+    values = {name: means.get(SIGNALS + k, 0.0) for k, name in enumerate(model.signals)}
+    return Steady(values)

@@ -84,7 +84,7 @@ def remembered(trajectory: Trajectory) -> Trajectory:
             last = known = times, sample(trajectory, times)
         return known[1]
 
-    return _Sampled(rows)
+    return _Held(rows, remembered(trajectory.path)) if isinstance(trajectory, _Held) else _Sampled(rows)
 
 
 def _sinusoid_rows(path: dict[str, ArrayLike], times: Array) -> Array:

@@ -1,34 +1,50 @@
-"""Search gains with CMA-ES, over random conditions in the built-in simulator."""
+"""Search gains with CMA-ES, over random conditions in the built-in simulator.
 
+The search climbs a fixed ladder of delay margins. The gains of each rung bound those of the next, and do
+not depend on how far the climb goes on. So a wider margin never gives stiffer gains.
+"""
+
+import math
 import os
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._config import Settings, default_gains, resolve
-from .._controller import Controller
+from .._config import Settings, commanded, resolve
 from .._errors import HamadaptError
 from .._gains import Gains
 from .._model import Model
 from .._types import Array, PathLike, Progress
-from .._vehicle import Vehicle, as_vehicle
+from .._vehicle import Vehicle
 from ._collect import usual_period
-from ._condition import Condition, Gusts, random_condition
-from ._flight import Flight
-from ._fly import fly
 from ._sensing import Sensing, as_sensing
-from ._trajectories import Trajectory, remembered, wander
+from ._trials import Margins, Trial, draw_trials, probe_of, score
 
-_STEPS = 1200  # of each flight
-_SETTLING = 0.3  # the share of a flight that is not scored
 _POPULATION = 12
-_RANGE = np.log(5.0)  # each gain stays within this factor of its start
-_DEFAULT_MARGIN = 0.01  # s of undeclared delay that the default gains withstand
-_CONDITIONS = 6
-# Plants that differ from the vehicle file, as (share of the delay margin, lag, mass, inertia).
-_MISMATCHES = ((1, 1.0, 1.0, 1.0), (0, 1.3, 1.25, 1.25), (0, 0.7, 1.0, 0.75), (0, 1.0, 0.75, 1.0))
+_RANGE = np.log(5.0)  # each gain stays within this factor of where its rung starts
+_RUNGS = (0.01, 0.02, 0.03, 0.04, 0.06, 0.08, 0.12, 0.2, 0.4, 1.0)  # s, each among the measured delays
+_LATER_SHARE = 1 / 3  # of the generations, for each rung after the first: it starts near its answer
+_SLOWING = np.log(0.85)  # one step of the whole loop's speed, while looking for a calm start
+_MOST_SLOWINGS = 10
+_PENALTY = 3.0  # on the log of a broken limit, beside the log of the error
+_PULL = 0.01  # towards the start, for the gains that the flights hardly feel
+# How each gain goes with the speed of the whole loop, as a power. Its sign says which way is stiffer.
+_POWERS = {"position": 2, "attitude": 2, "response_time": -1, "smoothing_time": -1, "rate_smoothing_time": -1}
+_ESTIMATOR = (
+    *("smoothing_time", "rate_smoothing_time", "filter_bandwidth", "torque_bandwidth", "force_adaptation"),
+    *("torque_adaptation", "actuator_adaptation", "tracking_share", "rate_feedforward"),
+)
+_OF_LAW = {
+    "observer": _ESTIMATOR,
+    "composite": (*_ESTIMATOR, "feature_adaptation"),
+    "paper": ("c_position", "c_velocity", "c_attitude", "c_rate"),
+    "none": (),
+}
+_OF_ROTATION = ("rate_smoothing_time", "torque_bandwidth", "torque_adaptation", "c_attitude", "c_rate")
 
 
 @dataclass(frozen=True)
@@ -40,6 +56,8 @@ class Tuning:
         error, default_error: The RMS error with them and with the default gains, in flights that the
             search did not use; in m, or in rad for a body that only turns.
         activity, default_activity: The chatter in those flights; see Flight.activity.
+        delay_margin, default_delay_margin: The undeclared delay up to which a hover stays calm, in s.
+        gain_margin, default_gain_margin: The same for a factor on the commands' effect; see docs/tuning.md.
     """
 
     gains: Gains
@@ -47,128 +65,100 @@ class Tuning:
     activity: float
     default_error: float
     default_activity: float
-
-
-@dataclass(frozen=True)
-class _Trial:
-    trajectory: Trajectory
-    condition: Condition
-    sensing: Sensing
-    seed: int
-
-    def fly(self, settings: Settings, gains: Gains) -> Flight:
-        controller = Controller(
-            settings.vehicle,
-            settings.model,
-            dt=settings.dt,
-            law=settings.law,
-            gains=gains,
-            delay=settings.delay,
-        )
-        duration = max(6.0, _STEPS * settings.dt)
-        return fly(
-            controller,
-            self.trajectory,
-            duration,
-            condition=self.condition,
-            sensing=self.sensing,
-            seed=self.seed,
-        )
-
-
-def _trials(vehicle: Vehicle, sensing: Sensing, rng: np.random.Generator) -> list[_Trial]:
-    """Paths from gentle to brisk. Every third has gusts, and one a sudden small payload."""
-    trials = []
-    for index, seed in enumerate(rng.integers(2**32, size=_CONDITIONS).tolist()):
-        condition = random_condition(vehicle, seed=seed)
-        if index % 3 == 0:
-            mean = np.asarray(condition.wind)
-            condition = replace(
-                condition, wind=Gusts(mean, 0.5 * rng.permutation(mean), rng.uniform(0.7, 2.5, 3))
-            )
-        if index == 1 and vehicle.tilts:
-            condition = replace(condition, mass_factor=1.05, payload_time=4.0)
-        trials.append(
-            _Trial(
-                remembered(wander(vehicle, seed=seed + 1, effort=0.8 + 0.15 * index)),
-                condition,
-                sensing,
-                seed + 2,
-            )
-        )
-    return trials
-
-
-def _mismatched(vehicle: Vehicle, trials: list[_Trial], delay_margin: float) -> list[_Trial]:
-    """Gentle flights of plants that the gains must also keep calm."""
-    heaviest = 1.25 if not vehicle.tilts else vehicle.command_max.sum() / vehicle.potential_position[2] / 1.5
-    return [
-        replace(
-            trial,
-            trajectory=remembered(wander(vehicle, seed=trial.seed, effort=0.5)),
-            condition=replace(
-                trial.condition,
-                lag_factor=lag,
-                mass_factor=min(mass, max(1.0, heaviest)) if vehicle.tilts else 1.0,
-                payload_time=0.0,
-                inertia_factor=inertia,
-            ),
-            sensing=replace(trial.sensing, delay=trial.sensing.delay + share * delay_margin),
-        )
-        for trial, (share, lag, mass, inertia) in zip(trials, _MISMATCHES, strict=False)
-    ]
+    delay_margin: float = math.nan
+    gain_margin: float = math.nan
+    default_delay_margin: float = math.nan
+    default_gain_margin: float = math.nan
 
 
 def _knobs(settings: Settings) -> list[tuple[str, tuple[int, ...]]]:
-    """The gains that matter for this vehicle and law, each with the axes that move together."""
-    vehicle, law = settings.vehicle, settings.law
+    """The gains that matter for this vehicle, law and output, each with the axes that move together."""
+    vehicle = settings.vehicle
     sideways, upward, turning = (0, 1), (2,), (0, 1) if vehicle.tilts else (0, 1, 2)
+    inner = {"actuators": ("attitude", "rate"), "rates": ("attitude",), "attitude": ()}[settings.output]
     knobs: list[tuple[str, tuple[int, ...]]] = []
     for names, axes, offset in (
         (("position", "velocity"), sideways, 0),
         (("position", "velocity"), upward, 0),
-        (("attitude", "rate"), turning, 3),
+        (inner, turning, 3),
     ):
         if vehicle.free_axes[offset + np.array(axes)].any():
             knobs += [(name, axes) for name in names]
-    scalars = ["response_time"] * (vehicle.lag > 0)
-    if law in ("observer", "composite"):
-        scalars += [
-            "smoothing_time",
-            "filter_bandwidth",
-            "force_adaptation",
-            "torque_adaptation",
-            "actuator_adaptation",
-        ]
-        scalars += ["tracking_share", "rate_feedforward"] + ["feature_adaptation"] * (law == "composite")
-    if law == "paper":
-        scalars += ["c_position", "c_velocity", "c_attitude", "c_rate"]
-    return knobs + [(name, ()) for name in scalars]
+    for name in ("response_time", *_OF_LAW[settings.law]):
+        if getattr(settings.gains, name) > 0 and (vehicle.owns_actuators or name not in _OF_ROTATION):
+            knobs.append((name, ()))
+    return knobs
 
 
-def _scaled(settings: Settings, logarithms: Array) -> Gains:
-    changes: dict[str, Any] = {}
-    for (name, axes), factor in zip(_knobs(settings), np.exp(logarithms), strict=True):
-        value = changes.get(name, getattr(settings.gains, name))
-        changes[name] = value * np.where(np.isin(range(3), axes), factor, 1.0) if axes else value * factor
-    return settings.gains.replace(**changes)
+class _Search:
+    """A point holds each knob's stiffness: the log of its gain over the default, or of a time under it."""
 
+    def __init__(self, settings: Settings, trials: list[Trial], max_activity: float) -> None:
+        self._settings, self._trials, self._max_activity = settings, trials, max_activity
+        self._knobs, self.probe = _knobs(settings), probe_of(trials[0])
+        self._powers = np.array([_POWERS.get(name, 1) for name, _ in self._knobs])
 
-def _score(settings: Settings, gains: Gains, trials: list[_Trial]) -> tuple[Array, Array]:
-    """Each trial's RMS error and chatter. A lost flight counts as an error of 10 at full chatter."""
-    scores = np.tile([10.0, 1.0], (len(trials), 1))
-    for score, trial in zip(scores, trials, strict=True):
-        flight = trial.fly(settings, gains)
-        if not flight.lost:
-            # An undeclared delay puts any controller that far ahead of its reference, which is no ringing.
-            ahead = round((trial.sensing.delay - settings.delay) / settings.dt)
-            shifted = (
-                replace(flight, _reference=np.roll(flight._reference, -ahead, axis=0)) if ahead else flight
-            )
-            after = _SETTLING * flight.time[-1]
-            errors = shifted.error[: len(flight.time) - ahead][int(_SETTLING * len(flight.time)) :]
-            score[:] = np.sqrt(np.mean(errors**2)), flight.activity(after)
-    return scores[:, 0], scores[:, 1]
+    def gains(self, point: Array) -> Gains:
+        changes: dict[str, Any] = {}
+        for (name, axes), factor in zip(self._knobs, np.exp(point * np.sign(self._powers)), strict=True):
+            value = changes.get(name, getattr(self._settings.gains, name))
+            changes[name] = value * np.where(np.isin(range(3), axes), factor, 1.0) if axes else value * factor
+        return self._settings.gains.replace(**changes)
+
+    def _judge(self, point: Array, margin: float) -> tuple[float, float]:
+        """By how much the limits are broken, and the log of the error."""
+        gains = self.gains(point)
+        error, activity = score(gains, self._trials)
+        shares = [activity / self._max_activity, Margins(self.probe, gains).unrest(margin)]
+        return float(np.log(np.maximum(shares, 1.0)).sum()), math.log(max(error, 1e-9))
+
+    def holds(self, point: Array, margin: float) -> bool:
+        """Whether it meets the limits, at that delay and at every shorter one."""
+        return (
+            self._judge(point, margin)[0] == 0
+            and Margins(self.probe, self.gains(point)).delay(margin) >= margin
+        )
+
+    def _calm_start(self, point: Array, margin: float) -> Array:
+        """From gains that lose a flight the search has no slope to follow, so it starts slow enough."""
+        tried = []
+        for count in range(_MOST_SLOWINGS + 1):
+            slower = point + count * _SLOWING * np.abs(self._powers)
+            tried.append((self._judge(slower, margin), count, slower))
+            if tried[-1][0][0] == 0:
+                break
+        return min(tried)[2]
+
+    def climb(
+        self,
+        below: Array | None,
+        margin: float,
+        generations: int,
+        seed: int,
+        tell: Callable[[int, int], None],
+    ) -> Array | None:
+        """The best point that holds `margin`, and is nowhere stiffer than the rung `below`."""
+        from cmaes import CMA
+
+        start = self._calm_start(np.zeros(len(self._knobs)) if below is None else below, margin)
+        ceiling = start + _RANGE if below is None else below
+        search = CMA(start, 0.3 if below is None else 0.2, seed=seed, population_size=_POPULATION)
+        tried = [(self._judge(start, margin), start)]
+        with ThreadPoolExecutor(min(_POPULATION, os.cpu_count() or 1)) as pool:  # Flights release the GIL.
+            for generation in range(generations):
+                tell(generation, generations)
+                asked = [search.ask() for _ in range(_POPULATION)]
+                points = [np.clip(point, start - _RANGE, ceiling) for point in asked]
+                verdicts = list(pool.map(lambda point: self._judge(point, margin), points))
+                search.tell(
+                    [
+                        (point, error + _PENALTY * excess + _PULL * float(np.mean((point - start) ** 2)))
+                        for point, (excess, error) in zip(asked, verdicts, strict=True)
+                    ]
+                )
+                tried += zip(verdicts, points, strict=True)
+        best = (point for (excess, _), point in sorted(tried, key=lambda entry: entry[0]) if excess == 0)
+        return next((point for point in best if self.holds(point, margin)), None)
 
 
 def tune(
@@ -179,73 +169,50 @@ def tune(
     law: str | None = None,
     delay: float | None = None,
     sensing: Sensing | str = "field",
-    delay_margin: float = _DEFAULT_MARGIN,
+    delay_margin: float = 0.01,
     max_activity: float = 0.05,
     generations: int = 40,
     seed: int = 0,
     progress: Progress | None = None,
+    output: str | None = None,
 ) -> Tuning:
     """Find the gains with the least tracking error that meet two limits.
 
     Args:
         delay: The state's age, in s. By default the vehicle file's or, if that is zero, the sensing's.
-        sensing: The noise to tune for.
+        sensing: The noise and faults to tune for.
         delay_margin: With this much more delay than declared, and with lag, mass and inertia off by a
-            quarter or more, the loop must stay calm.
+            quarter or more, the loop must stay calm. A wider margin never gives a stiffer gain.
         max_activity: The limit on chatter, as a share of the actuators' range; see Flight.activity.
+        output: As for Controller.
     """
-    from cmaes import CMA
-
     if not (0 <= delay_margin <= 1 and max_activity > 0 and generations >= 1):
         raise HamadaptError(
             "delay_margin must be from 0 to 1 s, and max_activity and generations must be positive"
         )
-    sensing, vehicle = as_sensing(sensing), as_vehicle(vehicle)
+    sensing, (vehicle, output) = as_sensing(sensing), commanded(vehicle, output)
     delay = (vehicle.delay or sensing.delay) if delay is None else delay
-    settings = resolve(
-        vehicle, model, usual_period(vehicle, "builtin") if dt is None else dt, law, None, delay
-    )
+    dt = usual_period(vehicle, "builtin") if dt is None else dt
+    settings = resolve(vehicle, model, dt, law, None, delay, output)
     sensing, rng = replace(sensing, delay=delay), np.random.default_rng(seed)
-    trials, unseen = _trials(vehicle, sensing, rng), _trials(vehicle, sensing, rng)
-    stressed = _mismatched(vehicle, trials, delay_margin)
-    # From gains that lose the delayed flight the search has no slope to follow, so it starts softer. An
-    # undeclared delay counts twice as much as a declared one, which the controller predicts across.
-    slower = delay + 2 * max(delay_margin - _DEFAULT_MARGIN, 0.0)
-    start = replace(settings, gains=default_gains(vehicle, dt=settings.dt, law=settings.law, delay=slower))
+    trials, unseen = draw_trials(settings, sensing, rng), draw_trials(settings, sensing, rng)
+    search, point, reached = _Search(settings, trials, max_activity), None, 0.0
+    for margin in _RUNGS:
+        if point is None or not search.holds(point, margin):
+            stage = "tuning" if point is None else f"softening for {1000 * margin:g} ms"
+            effort = generations if point is None else math.ceil(generations * _LATER_SHARE)
+            point = search.climb(point, margin, effort, seed, partial(progress or _silent, stage))
+        if point is None:
+            less = f", or a delay margin of at most {reached:g} s" if reached else ""
+            raise HamadaptError(f"no gains met the limits; allow more activity or generations{less}")
+        if (reached := margin) >= delay_margin:
+            break
+    assert point is not None
+    gains = search.gains(point)
+    ours, usual = (Margins(search.probe, each) for each in (gains, settings.gains))
+    scores = *score(gains, unseen), *score(settings.gains, unseen)
+    return Tuning(gains, *scores, ours.delay(), ours.gain(), usual.delay(), usual.gain())
 
-    def cost(logarithms: Array) -> tuple[float, float]:
-        """The log of the error, and by how much the limits are broken."""
-        gains = _scaled(start, logarithms)
-        (error, activity), (stressed_error, stressed_activity) = (
-            _score(settings, gains, t) for t in (trials, stressed)
-        )
-        # A loop near instability rings, which shows in its chatter or in its error.
-        ringing = max(
-            stressed_activity.max() / (1.5 * activity.mean() + 0.002),
-            stressed_error.max() / (2 * error.mean() + 0.001),
-        )
-        excess = np.log(np.maximum([activity.mean() / max_activity, ringing], 1.0)).sum()
-        return float(np.log(error.mean()) + 0.01 * np.mean(logarithms**2)), float(excess)
 
-    size = len(_knobs(settings))
-    bounds = np.tile([-_RANGE, _RANGE], (size, 1))
-    search = CMA(np.zeros(size), 0.3, bounds=bounds, seed=seed, population_size=_POPULATION)
-    tried = [(cost(np.zeros(size)), np.zeros(size))]
-    with ThreadPoolExecutor(min(_POPULATION, os.cpu_count() or 1)) as pool:  # Flights release the GIL.
-        for generation in range(generations):
-            if progress:
-                progress("tuning", generation, generations)
-            points = [search.ask() for _ in range(_POPULATION)]
-            scored = list(zip(pool.map(cost, points), points, strict=True))
-            search.tell([(point, error + 3 * excess) for (error, excess), point in scored])
-            tried += scored
-    (_, excess), best = min(tried, key=lambda entry: entry[0][::-1])
-    if excess > 0:
-        raise HamadaptError(
-            "no gains met the limits; allow more activity or generations, or less delay margin"
-        )
-    gains = _scaled(start, best)
-    error, activity, default_error, default_activity = (
-        float(values.mean()) for each in (gains, settings.gains) for values in _score(settings, each, unseen)
-    )
-    return Tuning(gains, error, activity, default_error, default_activity)
+def _silent(stage: str, done: int, total: int) -> None:
+    pass
