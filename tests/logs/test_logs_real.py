@@ -69,7 +69,7 @@ def test_mixed_rates_give_one_grid_with_inputs_held(tmp_path):
     assert list(held[np.diff(held, prepend=0) != 0]) == list(logged[np.diff(logged, prepend=0) != 0])
 
 
-@pytest.mark.parametrize(("name", "seconds"), [("sample_log_small", 6.5), ("sample_px4_events", 31.0)])
+@pytest.mark.parametrize(("name", "seconds"), [("sample_log_small", 6.5), ("sample_px4_events", 31.1)])
 def test_both_ulogs_load(name, seconds):
     pytest.importorskip("pyulog")
     result = inspect_log(real(f"px4/{name}.ulg"))

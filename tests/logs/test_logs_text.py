@@ -121,7 +121,7 @@ def test_column_map_saved_another_way(tmp_path):
         ('[velocity]\ncolumns = ["vx", "vy", "vzz"]', "no column 'vzz'.*did you mean 'vz'"),
         ('[attitude]\ncolumns = ["qx", "qy", "qz", "qw"]', "missing key 'kind'"),
         ('[attitude]\ncolumns = ["u1", "u2", "u3", "u4"]\nkind = "quaternion_xyzw"', "not a unit quaternion"),
-        ("format = 2", "upgrade hamadapt"),
+        ("format = 3", "upgrade hamadapt"),
     ],
 )
 def test_faulty_column_map(tmp_path, text, message):

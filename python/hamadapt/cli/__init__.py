@@ -25,7 +25,7 @@ _COMMANDS = (
 )
 _EXTRAS = {
     "train": ("torch", "torchdiffeq", "scipy", "pandas", "matplotlib", "joblib", "cmaes"),
-    "logs": ("pyulog", "rosbags"),
+    "logs": ("pyulog", "rosbags", "pymavlink", "pyarrow", "h5py"),
     "pybullet": ("pybullet", "gymnasium", "transforms3d"),
     "rotorpy": ("rotorpy",),
 }

@@ -10,12 +10,12 @@ from ._output import JsonFlag, note, print_json, print_table, progress_bars
 
 def command(
     logs: Annotated[list[Path], typer.Argument(help="Log files, or folders of them.")],
-    vehicle: Annotated[str, typer.Option(help="A preset or a vehicle file, with the mass and the rotors.")],
+    vehicle: Annotated[str, typer.Option(help="A preset or a vehicle file, with at least the mass.")],
     columns: Annotated[Path | None, typer.Option(help="A TOML column map.")] = None,
     out: Annotated[Path | None, typer.Option(help="Write the calibrated vehicle file here.")] = None,
     json: JsonFlag = False,
 ) -> None:
-    """Fit the thrust curve, actuator lag and delay to flights."""
+    """Fit the thrust, lags, delay and inertia to flights."""
     from ..logs import calibrate
 
     with progress_bars() as progress:
@@ -27,9 +27,16 @@ def command(
         print_json(report)
     else:
         rows = [(f"thrust_curve.{key}", value) for key, value in (report["thrust_curve"] or {}).items()]
-        for name in ("lag", "delay"):
-            if report[name] is not None:
-                rows.append((name, f"{report[name] * 1e3:.1f} ± {report['errors'][name] * 1e3:.1f} ms"))
+        times = {name: report[name] for name in ("lag", "delay")} | report["autopilot"]
+        if "max_thrust" in times:
+            rows.append(
+                ("max_thrust", f"{times.pop('max_thrust'):g} N: it hovers at {report['hover_throttle']:.1%}")
+            )
+        for name, value in times.items():
+            if value is not None:
+                rows.append((name, f"{value * 1e3:.1f} ± {report['errors'][name] * 1e3:.1f} ms"))
+        if report["inertia"]:
+            rows.append(("inertia", f"{report['inertia']} kg m²"))
         rows += [
             (f"{axis} response", f"{share:.2f} of predicted")
             for axis, share in report["response"].items()

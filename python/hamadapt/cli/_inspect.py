@@ -17,17 +17,28 @@ def command(
     plot: Annotated[Path | None, typer.Option(help="An image file, or a folder for one image a log.")] = None,
     draft: Annotated[Path | None, typer.Option(help="Write the drafted column map to this file.")] = None,
     json: JsonFlag = False,
+    draft_vehicle: Annotated[
+        Path | None, typer.Option(help="Write a vehicle file from a PX4 or ArduPilot log's parameters.")
+    ] = None,
+    mass: Annotated[float | None, typer.Option(help="The mass in kg, for --draft-vehicle.")] = None,
 ) -> None:
     """Say what logs hold and what is wrong with them."""
     from .._vehicle import load_vehicle
     from ..logs import inspect_log
     from ..logs._columns import load_columns
-    from ..logs._formats import as_list
+    from ..logs._draft_vehicle import draft_vehicle as vehicle_text
+    from ..logs._read import logs_in
 
-    body, paths = None if vehicle is None else load_vehicle(vehicle), as_list(logs)
-    load_columns(columns)  # a fault in the map is not a fault of each log
-    if draft is not None and draft.exists():
-        raise HamadaptError(f"{draft}: exists already, and a draft does not replace it")
+    body = None if vehicle is None else load_vehicle(vehicle)
+    paths = logs_in(logs, load_columns(columns))  # a fault in the map is not a fault of each log
+    for target in (draft, draft_vehicle):
+        if target is not None and target.exists():
+            raise HamadaptError(f"{target}: exists already, and a draft does not replace it")
+    if draft_vehicle is not None:
+        write_bytes(draft_vehicle, vehicle_text(paths[0], columns, mass).encode())
+        note(f"wrote {draft_vehicle}; check its lines marked GUESS" + ", and give --mass" * (mass is None))
+    elif mass is not None:
+        raise HamadaptError("--mass goes with --draft-vehicle")
     results: list[dict[str, Any]] = []
     with progress_bars() as progress:
         for path, image in zip(paths, _images(paths, plot), strict=True):
@@ -63,7 +74,7 @@ def _images(paths: list[Path], plot: Path | None) -> list[Path | None]:
         if plot.suffix and not plot.is_dir()
         else (plot, "", ".png")
     )
-    return [folder / f"{stem}{number}-{path.stem}{suffix}" for number, path in enumerate(paths, 1)]
+    return [folder / f"{stem}{number}-{Path(path).stem}{suffix}" for number, path in enumerate(paths, 1)]
 
 
 def _show(results: list[dict[str, Any]], draft: str | None) -> None:
@@ -75,6 +86,13 @@ def _show(results: list[dict[str, Any]], draft: str | None) -> None:
         lines = [f"warning: {warning}" for warning in result["warnings"]]
         lines += [f"rows dropped, {reason}: {count}" for reason, count in result["dropped"].items()]
         lines += [f"the {signal} is derived from the pose" for signal in result["derived"]]
+        if len(set(map(round, result["rates_hz"].values()))) > 1:
+            lines.append(
+                "logged at " + ", ".join(f"{hz:.0f} Hz {name}" for name, hz in result["rates_hz"].items())
+            )
+        elif result["signals"]:
+            lines.append(f"signals: {', '.join(result['signals'])}")
+        lines += [f"good for {', '.join(result['good_for'])}"] * bool(result["good_for"]) + result["advice"]
         for line in lines:
             print(f"{Path(result['name']).name}: {line}")
     if draft:

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._kinds import MAX_ACTUATORS
-from ._columns import FORMAT, UNITS
+from .._types import Array
+from .._vehicle import Vehicle
+from ._columns import FIRST_TABLES, FORMAT, TABLES, UNITS
 from ._formats._source import Source
 
 _WANTED = {  # what a name holds, without its axis; best first
@@ -17,9 +19,11 @@ _WANTED = {  # what a name holds, without its axis; best first
     "command": r"motor|pwm|rpm|thrust|rotor|esc|prop|throttle|cmd|command|act|\b[mfu]\b",
 }
 _UNWANTED = re.compile(
-    r"\b(sp|ref|des|cmd|err)\b|setpoint|target|desired|reference|error|acc|mag|bias|cov|torque"
+    r"\b(sp|ref|des|cmd|err|set)\b|set ?point|target|desired|reference|error|acc|mag|bias|cov|torque|goal|"
+    r"command|demand|wanted|request|plan|traj|user"
 )
 _UNIT = re.compile(r"[\s_(\[]+(mm|cm|m|deg|°|rad|mrad|ms|us|µs|ns|s)([/_]?s|ps)?[)\]\s]*$", re.IGNORECASE)
+_SMOOTH = 0.1  # of the roughest candidate's roughness: so clean a signal was computed, not measured
 _LATIN = {"°": "deg", "µs": "us"}
 
 
@@ -49,7 +53,34 @@ def _groups(names: list[str], parts: Any) -> Iterator[tuple[str, list[str]]]:
                 yield f"{before} {after}".strip(), [by_words[before + part + after] for part in parts]
 
 
-def _vectors(names: list[str]) -> dict[str, Any]:
+def _values(source: Source, group: list[str]) -> Array:
+    """No rows if the columns hold text, or differ in length."""
+    try:
+        return np.column_stack(list(source.load(group).values())).astype(float)
+    except ValueError:
+        return np.zeros((0, len(group)))
+
+
+def _roughness(source: Source, group: list[str]) -> float:
+    """The usual fourth difference over the spread, which is the share of noise. Zero for a constant."""
+    values = _values(source, group)
+    values = values[np.isfinite(values).all(axis=1)]
+    if len(values) < 10 or not (spread := values.std(axis=0).max()):
+        return 0.0
+    return float(np.quantile(np.abs(np.diff(values, 4, axis=0)).max(axis=1), 0.8) / spread)
+
+
+def _measured(source: Source, candidates: list[tuple[str, list[str]]]) -> list[str]:
+    """Of groups that could hold one signal, the measured one: it has noise, and the plainest name."""
+    rough = [_roughness(source, group) for _, group in candidates] if len(candidates) > 1 else [0.0]
+    ranks = [
+        (own < _SMOOTH * max(rough), "gyr" not in rest, len(rest.split()) if rest else 1)
+        for own, (rest, _) in zip(rough, candidates, strict=True)
+    ]
+    return candidates[ranks.index(min(ranks))][1]
+
+
+def _vectors(source: Source, names: list[str]) -> dict[str, Any]:
     layout: dict[str, Any] = {}
     quaternions = [group for rest, group in _groups(names, "xyzw") if not _UNWANTED.search(rest)]
     options = [(group, "quaternion_xyzw") for group in quaternions]
@@ -57,7 +88,7 @@ def _vectors(names: list[str]) -> dict[str, Any]:
         options += [
             (group, "quaternion_wxyz")
             for rest, group in _groups(names, parts)
-            if re.search(r"\bq|ori|att", rest)
+            if re.search(r"\bq|ori|att", rest) and not _UNWANTED.search(rest)
         ]
     triples = [
         (rest, group) for rest, group in _groups(names, "xyz") if group not in [q[:3] for q in quaternions]
@@ -69,29 +100,36 @@ def _vectors(names: list[str]) -> dict[str, Any]:
             elif not _UNWANTED.search(rest):
                 options.append((group, "euler"))
     if options:
-        group, kind = options[0]
+        kind = options[0][1]
+        group = _measured(source, [(_words(group[0]), group) for group, other in options if other == kind])
         layout["attitude"] = {"columns": group, "kind": kind} | (
             _unit("attitude", group[0]) if kind == "euler" else {}
         )
     triples += [("rate", group) for _, group in _groups(names, "pqr") if len(_words(group[0])) == 1]
-    for rest, group in sorted(triples, key=lambda triple: "gyr" not in triple[0]):
+    found: dict[str, list[tuple[str, list[str]]]] = {}
+    for rest, group in triples:
         signal = next((s for s in ("rate", "velocity", "position") if re.search(_WANTED[s], rest)), None)
         if signal and not _UNWANTED.search(rest):
-            layout.setdefault(signal, {"columns": group} | _unit(signal, group[0]))
+            found.setdefault(signal, []).append((rest, group))
+    for signal, candidates in found.items():
+        group = _measured(source, candidates)
+        layout[signal] = {"columns": group} | _unit(signal, group[0])
     return layout
 
 
-def _command(source: Source, taken: list[str]) -> dict[str, Any] | None:
+def _command(source: Source, taken: list[str], vehicle: Vehicle | None) -> dict[str, Any] | None:
+    """As many columns as the vehicle has actuators or else the most, and never those that stay at zero."""
     free = [name for name in source.names if name not in taken and source.names.count(name) == 1]
-    for first in (0, 1):
-        for count in range(MAX_ACTUATORS, 1, -1):
+    counts = sorted(
+        range(MAX_ACTUATORS, 1, -1), key=lambda count: vehicle is None or count != vehicle.actuators
+    )
+    for count in counts:
+        for first in (0, 1):
             for rest, group in _groups(free, [str(first + i) for i in range(count)]):
                 if re.search(_WANTED["command"], rest):
-                    values = np.concatenate(list(source.load(group).values())).astype(float)
-                    values = values[np.isfinite(values) & (values > 0)]
-                    return {"columns": group} | _command_kind(
-                        " ".join(group).lower(), np.median(values) if len(values) else 0
-                    )
+                    values = _values(source, group)
+                    if len(values := values[np.isfinite(values) & (values > 0)]):
+                        return {"columns": group} | _command_kind(" ".join(group).lower(), np.median(values))
     return None
 
 
@@ -107,17 +145,24 @@ def _command_kind(names: str, usual: float) -> dict[str, Any]:
     return {"kind": "thrust"}
 
 
-def draft_layout(source: Source, known: dict[str, Any]) -> dict[str, Any]:
+def _ticks(source: Source, name: str) -> bool:
+    """Whether a column mostly rises, unlike a time of starting or a duration."""
+    values = np.nan_to_num(_values(source, [name])[:, 0], posinf=0, neginf=0)
+    return bool(np.sum(np.diff(values) > 0) > 0.6 * len(values))
+
+
+def draft_layout(source: Source, known: dict[str, Any], vehicle: Vehicle | None) -> dict[str, Any]:
     """Add guesses for the signals that `known` lacks."""
     names = [name for name in source.names if source.names.count(name) == 1]
-    layout = _vectors(names) | known
+    layout = _vectors(source, names) | known
     clocks = [
         name for name in names if re.search(r"time|stamp|tick|clock|^(t|ts|secs?|seconds)$", _words(name))
     ]
     if clocks and "time" not in layout:
-        layout["time"] = {"column": clocks[0]} | _unit("time", clocks[0])
-    taken = [name for table in layout.values() for name in table.get("columns", ())]
-    if "command" not in layout and (command := _command(source, taken)):
+        clock = next((name for name in clocks if _ticks(source, name)), clocks[0])
+        layout["time"] = {"column": clock} | _unit("time", clock)
+    taken = [name for key, table in layout.items() if key in TABLES for name in table.get("columns", ())]
+    if "command" not in layout and (command := _command(source, taken, vehicle)):
         layout["command"] = command
     volts = [name for name in names if re.search("vbat|volt", name.lower())]
     if volts and "voltage" not in layout and layout.get("command", {}).get("kind") == "pwm":
@@ -131,20 +176,10 @@ def as_toml(layout: dict[str, Any]) -> str:
     """A column map to edit, with a commented table for each signal that was not found."""
     import tomli_w
 
-    order = (
-        "world",
-        "body",
-        "time",
-        "position",
-        "attitude",
-        "velocity",
-        "rate",
-        "command",
-        "voltage",
-        "airborne",
-    )
     data = {"world": "enu", "body": "flu"} | layout
-    text = tomli_w.dumps({"format": FORMAT} | {key: data[key] for key in order if key in data})
+    version = 1 if layout.keys() <= {"world", "body", *FIRST_TABLES} else FORMAT
+    order = ("world", "body", *TABLES, "signals")
+    text = tomli_w.dumps({"format": version} | {key: data[key] for key in order if key in data})
     text = re.sub(
         r"\[\n(.*?),\n\]",
         lambda found: f"[{' '.join(map(str.strip, found[1].split(chr(10))))}]",

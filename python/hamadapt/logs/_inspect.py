@@ -12,11 +12,12 @@ from ._cleaning._checks import Verdict, check
 from ._cleaning._track import Track, choose_columns, extract, implied_layout, lacking
 from ._columns import ColumnMap, load_columns
 from ._draft import as_toml, draft_layout
-from ._formats import LogSource, open_source
+from ._formats import LogSource
 from ._formats._source import Source
 from ._log import Log
 from ._plot import plot_log
-from ._read import finish, in_flight, needed_state
+from ._read import completed, finish, in_flight, is_collective, logs_in, needed_state, opened_with, specs_for
+from ._uses import uses
 
 _MOST_FIXES = 4
 
@@ -35,20 +36,29 @@ def inspect_log(
     `plot` names an image file to write. A file that cannot be read at all raises `HamadaptError`.
     """
     body = None if vehicle is None else as_vehicle(vehicle)
-    opened, mapping = open_source(source), load_columns(columns)
+    mapping = load_columns(columns)
+    items = logs_in([source], mapping)
+    opened, specs = opened_with(items[0] if len(items) == 1 else source, body, mapping)
     result: dict[str, Any] = {
         "name": opened.name,
         "format": opened.format,
         "records": None,
         "duration_s": None,
     }
-    result |= {"problem": None, "draft": None, "warnings": [], "fields": opened.names}
+    result |= {
+        "problem": None,
+        "draft": None,
+        "warnings": [],
+        "fields": opened.names,
+        "good_for": [],
+        "advice": [],
+    }
     drafting = columns is None and opened.layout is None
-    guessed = drafting and bool(
-        lacking(opened, choose_columns(opened, mapping), [*needed_state(body), "command"])
-    )
+    guessed = drafting and bool(lacking(opened, specs, [*needed_state(body), "command"]))
     if guessed:
-        mapping = ColumnMap(draft_layout(opened, implied_layout(opened)), f"{opened.name}: the drafted map")
+        mapping = ColumnMap(
+            draft_layout(opened, implied_layout(opened), body), f"{opened.name}: the drafted map"
+        )
         result["draft"] = as_toml(mapping.data)
     if missing := lacking(opened, choose_columns(opened, mapping), needed_state(body)):
         return result | {"problem": missing}
@@ -64,6 +74,9 @@ def inspect_log(
         return result | {"problem": str(error).removeprefix(f"{opened.name}: ")}
     if guessed or (drafting and verdict.fix):
         result["draft"] = as_toml(_amended(mapping.over(implied_layout(opened)).data, verdict.fix).data)
+    if not verdict.problem and len(flying.time) > 1:
+        flying = completed(flying, body)
+        result |= uses(flying, body.tilts if body else _looks_like_multirotor(whole))
     result |= (
         flying.report | _summary(flying) | {"mismatch": verdict.mismatch, "problem": verdict.problem or None}
     )
@@ -73,8 +86,10 @@ def inspect_log(
         result["problem"] = result["problem"] or "no flight is left after cleaning"
     elif body is not None and not verdict.problem:
         try:
+            body = body.above_autopilot() if body.tilts and is_collective(flying) else body
             report = finish(flying, body, _thrust.missing_gains([flying], body)).report
-            result |= {key: report.get(key) for key in ("dropped", "warnings", "saturated", "thrust_gain")}
+            keys = ("dropped", "warnings", "saturated", "thrust_gain", "max_thrust")
+            result |= {key: report.get(key) for key in keys}
         except HamadaptError as error:
             result["problem"] = str(error).removeprefix(f"{opened.name}: ")
     if plot is not None:
@@ -90,7 +105,7 @@ def _amended(layout: dict[str, Any], fix: dict[str, Any]) -> ColumnMap:
 
 
 def _examine(source: Source, columns: ColumnMap, vehicle: Vehicle | None) -> tuple[Track, Track, Verdict]:
-    whole = extract(source, choose_columns(source, columns))
+    whole = extract(source, specs_for(source, vehicle, columns))
     multirotor = vehicle.tilts if vehicle else _looks_like_multirotor(whole)
     flying = in_flight(whole, multirotor)
     return whole, flying, check(flying, multirotor)
@@ -99,6 +114,8 @@ def _examine(source: Source, columns: ColumnMap, vehicle: Vehicle | None) -> tup
 def _looks_like_multirotor(track: Track) -> bool:
     if not track.kind:
         return "position" in track.logged
+    if is_collective(track) or track.specs["command"].reversible:
+        return is_collective(track)
     if track.kind == "wrench":
         return not track.command[:, :-4].any()
     return track.command.shape[1] >= 4 and bool(np.mean(track.command < 0) < 0.1 or track.kind == "pwm")
@@ -106,10 +123,11 @@ def _looks_like_multirotor(track: Track) -> bool:
 
 def _summary(flying: Track) -> dict[str, Any]:
     steps = np.diff(flying.time)[np.diff(flying.segment) == 0]
-    known = flying.kind == "pwm" and len(flying.time) > 0
+    known = flying.kind in ("pwm", "throttle") and len(flying.time) > 0
     return {
         "airborne_s": float(steps.sum()),
         "saturated": float(_thrust.saturated(flying).mean()) if known else None,
         "command_kind": flying.kind or None,
+        "signals": list(flying.signals),
         "columns": {name: list(spec.columns) for name, spec in flying.specs.items()},
     }

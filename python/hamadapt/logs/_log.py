@@ -10,10 +10,12 @@ import numpy as np
 from .._errors import HamadaptError
 from .._files import atomic_path
 from .._types import Array, PathLike
-from ._formats._arrays import split_columns
 
 FORMAT = 2  # adds signals, the specific force, and commands to an autopilot
 SIGNAL_PREFIX = "signal_"
+AXES = dict.fromkeys(("position", "velocity_world", "rate_body", "specific_force", "rate_command"), "xyz")
+AXES |= {"attitude_command": "xyzw"}
+QUATERNIONS = {"quaternion_xyzw": "xyzw", "quaternion_wxyz": "wxyz"}
 _WIDTHS = {"position": 3, "quaternion_xyzw": 4, "velocity_world": 3, "rate_body": 3, "command": None}
 _OPTIONAL_WIDTHS = {"specific_force": 3, "rate_command": 3, "attitude_command": 4}
 
@@ -33,7 +35,8 @@ class Log:
         segment: (n,) integers. Samples with one number follow each other with no gap between them.
         delay: The age in s of each state at its time stamp; None stands for the vehicle's.
         name: Where it came from.
-        report: What reading found and dropped, for people to read.
+        report: What reading found and dropped, for people to read. Above an autopilot, its "max_thrust" is
+            the thrust in N that full throttle stood for.
         signals: Any other logged numbers by name, each (n,); NaN where one is unknown.
         specific_force: (n, 3) m/s² in the body frame: the accelerometer, +9.81 on z at rest. Or None.
         rate_command: (n, 3) rad/s, the body rates asked of an autopilot, held like `command`. It is NaN
@@ -93,6 +96,20 @@ class Log:
                     np.savez(file, **arrays)
 
 
+def signal_column(name: str) -> str:
+    """The standard name of a signal's column, which holds nothing that a table would misread."""
+    return SIGNAL_PREFIX + quote(name, safe="")
+
+
+def split_columns(key: str, array: Array) -> dict[str, Array]:
+    """The columns of a 2-D array: under standard names where `key` is one, else `key_0`, `key_1`, ..."""
+    axes = AXES.get(key) or QUATERNIONS.get(key) or ""
+    if len(axes) == array.shape[1]:
+        stem = "quaternion" if key in QUATERNIONS else key
+        return {f"{stem}_{axis}": column for axis, column in zip(axes, array.T, strict=True)}
+    return {f"{key}_{i}" if key else str(i): column for i, column in enumerate(array.T)}
+
+
 def _widths(log: Log) -> dict[str, int | None]:
     """The 2-D arrays that a log has."""
     return _WIDTHS | {key: width for key, width in _OPTIONAL_WIDTHS.items() if getattr(log, key) is not None}
@@ -102,10 +119,12 @@ def saved_arrays(log: Log) -> dict[str, Any]:
     """What a saved log holds, by name, in the oldest format that holds it."""
     widths = _widths(log)
     arrays: dict[str, Any] = {key: getattr(log, key) for key in ("time", *widths, "segment")}
-    arrays |= {SIGNAL_PREFIX + quote(name, safe=""): values for name, values in log.signals.items()}
+    arrays |= {signal_column(name): values for name, values in log.signals.items()}
     if log.delay is not None:
         arrays["delay"] = log.delay
-    version = FORMAT if log.signals or len(widths) > len(_WIDTHS) else 1
+    if "max_thrust" in log.report:
+        arrays["max_thrust"] = log.report["max_thrust"]
+    version = FORMAT if log.signals or "max_thrust" in arrays or len(widths) > len(_WIDTHS) else 1
     return arrays | {"applied_gain": log.report.get("applied_gain", 1.0), "hamadapt_format": version}
 
 

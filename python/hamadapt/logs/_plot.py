@@ -12,7 +12,7 @@ from ._cleaning._track import Track
 
 IMAGE_SUFFIXES = (".png", ".svg", ".pdf")
 _MOST_POINTS = 20_000
-_LABELS = {"thrust": "command", "rpm": "RPM", "pwm": "duty cycle"}
+_LABELS = {"thrust": "command", "rpm": "RPM", "pwm": "duty cycle", "throttle": "collective thrust"}
 
 
 def plot_log(whole: Track, flying: Track, path: PathLike) -> None:

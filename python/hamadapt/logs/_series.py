@@ -64,3 +64,26 @@ def windows(time: Array, segment: Array, length: float, most: int = 20_000) -> t
     first, last = first[last < len(time)], last[last < len(time)]
     inside = segment[first] == segment[last]
     return first[inside], last[inside]
+
+
+def rate(time: Array) -> float:
+    """Samples in a second, not counting gaps. The stamps may be in any order."""
+    time = np.unique(time)
+    steps = np.diff(time)
+    return float(1 / steps[steps <= gap_limit(time)].mean()) if len(steps) else 0.0
+
+
+def averaged(at: Array, time: Array, values: Array) -> Array:
+    """A faster signal at slower stamps, as a mean under a triangle that reaches to each neighbour.
+
+    Picking single samples would fold vibration down into the band of the motion. NaN where there are none.
+    """
+    place = np.interp(time, at, np.arange(len(at)), left=np.nan, right=np.nan)
+    inside = np.isfinite(place) & np.isfinite(values).all(axis=1)
+    time, values, below = time[inside], values[inside], np.minimum(place[inside].astype(int), len(at) - 2)
+    width = np.minimum(at[below + 1] - at[below], gap_limit(at))
+    rows = np.concatenate([below, below + 1])
+    weights = np.maximum(1 - np.abs(np.tile(time, 2) - at[rows]) / np.tile(width, 2), 0)
+    total = np.bincount(rows, weights, len(at))
+    sums = [np.bincount(rows, weights * np.tile(column, 2), len(at)) for column in values.T]
+    return np.column_stack(sums) / np.where(total > 0.5, total, np.nan)[:, None]

@@ -8,8 +8,7 @@ model, fitted in turn with the lag, the delay and a gain for each axis.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
-from itertools import pairwise, permutations
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -29,15 +28,6 @@ _MOST_PIECES = 60
 _ORDER = 10  # of the noise model
 _ROUNDS = 25
 _MOST_GAIN = 2.0
-_USUAL_TIMINGS = (
-    (0.0, 0.01),
-    (0.02, 0.0),
-    (0.05, 0.01),
-    (0.03, 0.03),
-    (0.1, 0.02),
-    (0.05, 0.06),
-)  # lag, delay
-_CLEAR = 0.1  # a fall in the logarithm of the residual's variance
 
 
 @dataclass
@@ -118,7 +108,7 @@ def _pieces(log: Log, shortest: float) -> Iterator[slice]:
             yield from (slice(a, b + 1) for a, b in pairwise(edges))
 
 
-def _given(asked: Array, data: Record, lag: float, delay: float) -> Array:
+def given_by(asked: Array, data: Record, lag: float, delay: float) -> Array:
     """`delivered`, as a mean in each step."""
     return delivered(asked, data.tick, lag, delay).reshape(len(data.needed), -1, asked.shape[1]).mean(axis=1)
 
@@ -130,11 +120,11 @@ def _drag_terms(axis: int) -> list[int]:
 
 class _AxisFit(NamedTuple):
     cost: float  # the logarithm of the whitened residual's variance
-    weights: Array  # on the columns of `_columns`: 1, minus the gain, minus each drag coefficient
+    weights: Array  # on the columns of `regressors`: 1, minus the gain, minus each drag coefficient
     taps: Array  # of the filter that whitens the residual, to unit variance
 
 
-def _columns(data: Record, axis: int, given: Array) -> Array:
+def regressors(data: Record, axis: int, given: Array) -> Array:
     """(settled samples, needed, given and drag terms, now and each step back)."""
     raw = np.column_stack([data.needed[:, axis], given, data.motion[:, _drag_terms(axis)]])
     return np.lib.stride_tricks.sliding_window_view(raw, _ORDER + 1, axis=0)[data.settled[_ORDER:], :, ::-1]
@@ -147,7 +137,7 @@ def _unit_minimum(moments: Array) -> Array:
     return np.concatenate([[1.0], np.linalg.solve(system, -moments[1:, 0])])
 
 
-def _fit_axis(columns: Array, start: float) -> _AxisFit:
+def fit_axis(columns: Array, start: float) -> _AxisFit:
     """Fit the noise model and the weights in turn, from a first guess of the gain."""
     flat = columns.reshape(len(columns), -1)
     moments = (flat.T @ flat / len(flat)).reshape(2 * columns.shape[1:])
@@ -170,13 +160,13 @@ def fit_response(data: Record, vehicle: Vehicle, axes: Sequence[int]) -> Respons
     asked = data.command @ vehicle.input_matrix[axes].T
 
     def columns(times: Array) -> list[Array]:
-        return [_columns(data, *pair) for pair in zip(axes, _given(asked, data, *times).T, strict=True)]
+        return [regressors(data, *pair) for pair in zip(axes, given_by(asked, data, *times).T, strict=True)]
 
     def cost(times: Array) -> float:
-        fits = [_fit_axis(part, 1.0) for part in columns(times)]
+        fits = [fit_axis(part, 1.0) for part in columns(times)]
         # A very long lag with a very large gain mimics a short one. Weight fixes a multirotor's gain.
         excess = [max(math.log(abs(fit.weights[1]) / _MOST_GAIN + 1e-9), 0.0) for fit in fits]
-        return sum(fit.cost for fit in fits) + sum(excess) * (vehicle.tilts)
+        return sum(fit.cost for fit in fits) + excess[0] * (vehicle.tilts)
 
     grid = [(lag, delay) for lag in (0.002, 0.03, 0.08) for delay in (0.002, 0.01, 0.02, 0.04)]
     start = min(np.array([*grid, (0.2, 0.01)]), key=cost)
@@ -189,7 +179,7 @@ def fit_response(data: Record, vehicle: Vehicle, axes: Sequence[int]) -> Respons
     found = minimize(lambda x: cost(_folded(x)), start, method="Nelder-Mead", options=options)
     times = _folded(found.x)
     parts = columns(times)
-    fits = [_fit_axis(part, 1.0) for part in parts]
+    fits = [fit_axis(part, 1.0) for part in parts]
 
     def residuals(at: Array) -> Array:
         return np.column_stack([c @ f.taps @ f.weights for c, f in zip(columns(at), fits, strict=True)])
@@ -205,6 +195,17 @@ def fit_response(data: Record, vehicle: Vehicle, axes: Sequence[int]) -> Respons
     return Response(values, np.sqrt(np.abs(variances)))
 
 
+def fit_yaw(data: Record, vehicle: Vehicle, lag: float, delay: float) -> tuple[float, float]:
+    """The gain of yaw and its error, apart from the torque that speeding the rotors up takes."""
+    given = given_by(data.command @ vehicle.input_matrix[5:].T, data, lag, delay)[:, 0]
+    spinning_up = regressors(data, 5, np.gradient(given))[:, 1:2]
+    columns = np.concatenate([regressors(data, 5, given), spinning_up], axis=1)
+    fit = fit_axis(columns, 1.0)
+    whitened = (columns @ fit.taps)[:, None]
+    estimates = _covariance(whitened[..., 1:], whitened @ fit.weights, data.piece[data.settled])
+    return -float(fit.weights[1]), math.sqrt(max(abs(estimate[0, 0]) for estimate in estimates))
+
+
 def _folded(times: Array) -> Array:
     return np.minimum(np.abs(times), [MAX_LAG, MAX_DELAY])
 
@@ -218,46 +219,3 @@ def _covariance(slopes: Array, left: Array, piece: Array) -> tuple[Array, Array]
     )
     pulls = np.add.reduceat(np.einsum("nap,na->np", slopes, left), np.unique(piece, return_index=True)[1])
     return inverse @ pulls.T @ pulls @ inverse, inverse
-
-
-def wiring_fault(log: Log, vehicle: Vehicle, names: Sequence[str]) -> str:
-    """Say so if a multirotor's commands turn it clearly better in another order, or the other way.
-
-    `names` are the commands' columns; there are none when the log holds torques.
-    """
-    data = record([log], vehicle) if vehicle.tilts else None
-    if data is None or data.settled.sum() < 100:
-        return ""
-    # The vehicle's lag and delay may not be known yet, and a wrong one can look like a wrong sign.
-    timings = [(vehicle.lag, vehicle.delay if log.delay is None else log.delay), *_USUAL_TIMINGS]
-    given = [_given(data.command, data, *timing) for timing in timings]
-    unexplained = {
-        axis: _fit_axis(_columns(data, axis, np.zeros(len(data.needed))), 0.0).cost for axis in (3, 4)
-    }
-
-    @cache
-    def evidence(axis: int, shares: tuple[float, ...], timing: int) -> float:
-        """How much of an axis's motion these shares of the commands explain; negative if in reverse."""
-        fit = _fit_axis(_columns(data, axis, given[timing] @ shares), 1.0)
-        gain = -fit.weights[1]
-        return math.copysign(max(unexplained[axis] - fit.cost, 0.0), gain) if 0.3 < abs(gain) < 3 else 0.0
-
-    def scores(order: Sequence[int]) -> Iterator[list[float]]:
-        shares = vehicle.input_matrix[:, np.argsort(order)]
-        return ([evidence(axis, tuple(shares[axis]), i) for axis in (3, 4)] for i in range(len(timings)))
-
-    clear, stated = max(_CLEAR, 40 / data.settled.sum()), range(vehicle.actuators)
-    if any(min(score) > clear for score in scores(stated)):
-        return ""
-    own = np.array(list(scores(stated)))
-    if len(names) == 4:
-        best, order = max((min(score), order) for order in permutations(range(4)) for score in scores(order))
-        if best > clear and own.max(axis=0).min() < best / 4:
-            right = ", ".join(names[i] for i in order)
-            return f"the commands do not match the rotors; likely cause: the rotor order is {right}"
-    for axis, column in zip(("roll", "pitch"), own.T, strict=True):
-        if column.min() < -2 * clear and column.max() < clear / 2:
-            return (
-                f"the commands {axis} the vehicle the wrong way; check their order and sign, and the rotors"
-            )
-    return ""

@@ -15,7 +15,7 @@ import numpy as np
 from ... import _rotations
 from ..._types import Array
 from .. import _series
-from .._columns import UNITS, Spec
+from .._columns import GRAVITY, UNITS, Spec
 from ._state import convert
 from ._thrust import effort
 from ._track import Track
@@ -23,7 +23,6 @@ from ._track import Track
 _WINDOW_S = 0.3
 _LEAST_WINDOWS = 8
 _BLOCKS, _BLOCK_SAMPLES = 12, 1500
-_GRAVITY = 9.81
 _ANGLES = dict(zip(("roll", "pitch", "yaw"), np.eye(3, dtype=int), strict=True))
 _UP = np.array([0.0, 0.0, 1.0])
 
@@ -161,7 +160,7 @@ def _pairs(reading: _Reading) -> tuple[dict[str, tuple[Array, Array]], bool]:
     first, last = _series.windows(time, reading.segment, 2 * _WINDOW_S)
     middle = (first + last) // 2
     first, middle, last = (index[middle > first] for index in (first, middle, last))
-    pushed = _series.integral(time, _GRAVITY * axis * reading.thrust[:, None])
+    pushed = _series.integral(time, GRAVITY * axis * reading.thrust[:, None])
     measured, expected = (
         (v[last] - v[middle]) / (time[last] - time[middle])[:, None]
         - (v[middle] - v[first]) / (time[middle] - time[first])[:, None]

@@ -28,7 +28,7 @@ def convert(time: Array, segment: Array, logged: Mapping[str, Array], specs: Map
             return _rotations.swap_world(logged[signal]) if specs[signal].z_down_world else logged[signal]
         return _rotations.swap_body(logged[signal]) if specs[signal].z_down_body else logged[signal]
 
-    attitude = _attitude(logged["attitude"], specs["attitude"])
+    attitude = to_attitude(logged["attitude"], specs["attitude"])
     position = vector("position", True)
     if "velocity" not in specs:
         velocity = _series.derivative(time, position, segment, 0.02)
@@ -45,7 +45,7 @@ def convert(time: Array, segment: Array, logged: Mapping[str, Array], specs: Map
     return State(position, attitude, velocity, rate)
 
 
-def _attitude(values: Array, spec: Spec) -> Array:
+def to_attitude(values: Array, spec: Spec) -> Array:
     if spec.kind == "euler":
         attitude = _rotations.from_euler(values)
     else:

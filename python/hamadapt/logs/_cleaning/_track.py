@@ -6,17 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from ... import _rotations
 from ..._errors import HamadaptError
 from ..._types import Array
 from .. import _series
-from .._columns import ColumnMap, Spec
+from .._columns import SIGNAL, ColumnMap, Spec
 from .._formats._names import standard_layout
-from .._formats._source import Source
-from .._log import FORMAT
-from ._align import LARGEST, Stream, align
-from ._state import State, convert
+from .._formats._parts import JOINED
+from .._formats._source import Recorder, Source
+from ._align import LARGEST, SLOW_HZ, align
+from ._state import State, convert, to_attitude
+from ._streams import load_streams
 
-_SAVED = ("hamadapt_format", "segment", "delay", "applied_gain")
+_RESET_S = 0.1
+_DISARMED_US = 800  # from here to the least pulse of a motor, and at zero, it is stopped
 
 
 @dataclass
@@ -24,13 +27,16 @@ class Track:
     """A log before anything is known about the vehicle. The state is as in `Log`.
 
     Attributes:
-        command: As logged: N, a wrench, RPM, or a duty cycle from 0 to 1. It may have no columns.
+        command: As logged: N, a wrench, RPM, a duty cycle or a throttle. It may have no columns.
         supply: The battery voltage over its nominal value.
         airborne: The log's own flag, if it has one.
         logged: The state before the change of frames, from which the checks try other readings.
         rows: For each sample, its row in `logged`.
         saved: It is a log that `Log.save` wrote.
         applied_gain: The thrust gain that the commands of a saved log include.
+        full_throttle: What a throttle command reads at full thrust: 1, or N in a saved log.
+        throttle: The collective throttle from 0 to 1, where it is logged beside the motors' commands.
+        slow: For each slow signal that was resampled, its own stamps.
     """
 
     name: str
@@ -50,6 +56,14 @@ class Track:
     applied_gain: float
     delay: float | None
     report: dict[str, Any]
+    full_throttle: float
+    throttle: Array | None
+    specific_force: Array | None
+    rate_command: Array | None
+    attitude_command: Array | None
+    signals: dict[str, Array]
+    slow: dict[str, Array]
+    recorder: Recorder
 
     @property
     def kind(self) -> str:
@@ -65,6 +79,7 @@ class Track:
         arrays: dict[str, Any] = {k: v[kept] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
         breaks = (np.diff(kept) > 1) | (np.diff(arrays["segment"]) != 0)
         arrays["segment"] = _series.segments(breaks)[: len(kept)]
+        arrays["signals"] = {name: values[kept] for name, values in self.signals.items()}
         return replace(self, **arrays, report=self.report | {"dropped": dict(dropped)})
 
 
@@ -75,7 +90,10 @@ def implied_layout(source: Source) -> dict[str, Any]:
 def choose_columns(source: Source, columns: ColumnMap) -> dict[str, Spec]:
     """The user's map, over what the format or the standard names imply."""
     where = columns.where if columns.data else source.name
-    return replace(columns, where=where).over(implied_layout(source)).specs()
+    specs = replace(columns, where=where).over(implied_layout(source)).specs()
+    if source.format == JOINED:  # each table was read on its own time column
+        specs.pop("time", None)
+    return specs
 
 
 def lacking(source: Source, specs: dict[str, Spec], needed: list[str]) -> str:
@@ -96,38 +114,35 @@ def lacking(source: Source, specs: dict[str, Spec], needed: list[str]) -> str:
 
 def extract(source: Source, specs: dict[str, Spec]) -> Track:
     """Read the signals that `specs` names; it must name an attitude."""
-    streams, saved = _load(source, specs)
-    source = replace(
-        source, warnings=[*source.warnings], dropped=source.dropped.copy()
-    )  # it may be read again
-    stamps = streams["attitude"].time
-    records, stamps = len(stamps), stamps[np.abs(stamps) < LARGEST]
-    time, values = align(source, streams)
+    streams, saved = load_streams(source, specs)
+    # The source may be read again.
+    source = replace(source, warnings=[*source.warnings, *source.notes], dropped=source.dropped.copy())
+    time, values, rates, slow, stamps = align(source, streams, specs, bool(saved))
     dropped = {reason: int(count) for reason, count in source.dropped.items() if count}
     if len(time) < 2:
         counts = ", ".join(f"{count} {reason}" for reason, count in dropped.items())
         raise HamadaptError(f"{source.name}: fewer than two usable samples" + f" ({counts})" * bool(counts))
-    steps = np.diff(time)
+    steps, start = np.diff(time), 0.0 if saved else time[0]
     gaps = steps > _series.gap_limit(time)
     segment = _segments(time, gaps, source.resets, values.get("segment"))
     logged = {name: values[name] for name in State._fields if name in values}
-    warnings = source.warnings
-    for name in ("velocity", "rate"):  # a publisher of poses may leave its twist at zero
-        pose = logged.get("position" if name == "velocity" else "attitude")
-        if (
-            name in logged
-            and not logged[name].any()
-            and pose is not None
-            and np.ptp(pose, axis=0).max() > 0.01
-        ):
-            warnings.append(f"the logged {name} is always zero, so it is derived from the pose")
-            specs = {key: spec for key, spec in specs.items() if key != name}
+    specs = _without_empty_twist(source, logged, specs)
+    if "max_thrust" in saved and "command" in specs and len(specs["command"].columns) == 1:
+        specs = specs | {"command": replace(specs["command"], kind="throttle")}
+    if "command" in rates and (
+        rates["command"] < SLOW_HZ / 2 or ("command" in slow and specs["command"].kind != "throttle")
+    ):
+        source.warnings.append(
+            f"the commands are logged at {rates['command']:.0f} Hz only; see `hamadapt inspect`"
+        )
     derived = [name for name in ("velocity", "rate") if name not in specs]
     track = Track(
         source.name,
-        time if saved else time - time[0],
+        time - start,
         *convert(time, segment, logged, specs),
-        command=_command(values, specs) if "command" in values else np.zeros((len(time), 0)),
+        command=_command(values["command"], specs["command"])
+        if "command" in values
+        else np.zeros((len(time), 0)),
         segment=segment,
         supply=values["voltage"][:, 0] if "voltage" in values else None,
         airborne=values["airborne"][:, 0] > 0.5 if "airborne" in values else None,
@@ -139,23 +154,60 @@ def extract(source: Source, specs: dict[str, Spec]) -> Track:
         delay=saved.get("delay"),
         report={
             "format": source.format,
-            "records": records,
-            "duration_s": float(np.ptp(stamps)),
+            "records": len(stamps),
+            "duration_s": float(np.ptp(stamps[np.abs(stamps) < LARGEST])),
             "rate_hz": 1 / _series.period(time),
+            "rates_hz": {
+                name: round(hz, 1)
+                for name, hz in rates.items()
+                if hz and name not in ("segment", "airborne", "voltage")
+            },
             "gaps": int(gaps.sum()),
             "longest_gap_s": float(steps[gaps].max(initial=0.0)),
             "derived": derived,
             "dropped": dropped,
-            "warnings": warnings,
+            "warnings": source.warnings,
         },
+        full_throttle=saved.get("max_thrust", 1.0),
+        **_optional(values, specs),
+        slow={name: own - start for name, own in slow.items()},
+        recorder=source.recorder,
     )
     return track.without(np.equal(*_series.bounds(segment)), "alone between gaps") if derived else track
 
 
+def _without_empty_twist(source: Source, logged: dict[str, Array], specs: dict[str, Spec]) -> dict[str, Spec]:
+    """A publisher of poses may leave its twist at zero."""
+    for name, integral in (("velocity", "position"), ("rate", "attitude")):
+        moves = integral in logged and np.ptp(logged[integral], axis=0).max() > 0.01
+        if moves and name in logged and not logged[name].any():
+            source.warnings.append(f"the logged {name} is always zero, so it is derived from the pose")
+            specs = {key: spec for key, spec in specs.items() if key != name}
+    return specs
+
+
+def _optional(values: dict[str, Array], specs: dict[str, Spec]) -> dict[str, Any]:
+    """The fields of a track that a log may lack, in our frames."""
+    known = {name: array for name, array in values.items() if np.isfinite(array).all(axis=1).any()}
+    fields: dict[str, Any] = {name: known.get(name) for name in ("specific_force", "rate_command")}
+    fields = {
+        name: _rotations.swap_body(v) if v is not None and specs[name].z_down_body else v
+        for name, v in fields.items()
+    }
+    asked = known.get("attitude_command")
+    return fields | {
+        "attitude_command": None if asked is None else to_attitude(asked, specs["attitude_command"]),
+        "throttle": known["throttle"][:, 0] if "throttle" in known else None,
+        "signals": {
+            name.removeprefix(SIGNAL): values[name][:, 0] for name in specs if name.startswith(SIGNAL)
+        },
+    }
+
+
 def _segments(time: Array, gaps: Array, resets: Array, stated: Array | None) -> Array:
-    # A slower stream is interpolated across a reset, so the steps just before it are cut off too.
+    # A reset is seen late in a slow topic, so the steps just before it are cut off too.
     breaks = gaps.copy()
-    for moments in (resets, resets - 0.1):
+    for moments in (resets, resets - _RESET_S):
         after = np.searchsorted(time, moments)
         breaks[after[(after > 0) & (after < len(time))] - 1] = True
     if stated is None:
@@ -165,84 +217,19 @@ def _segments(time: Array, gaps: Array, resets: Array, stated: Array | None) -> 
     return stated[:, 0].astype(int) if np.array_equal(changes > 0, breaks) else _series.segments(breaks)
 
 
-def _command(values: dict[str, Array], specs: dict[str, Spec]) -> Array:
-    command, spec = values["command"], specs["command"]
+def _command(command: Array, spec: Spec) -> Array:
     if spec.kind == "wrench" and spec.z_down_body:
         return command * ([1, 1, -1, -1] if command.shape[1] == 4 else [1, -1, -1, 1, -1, -1])
-    if spec.kind == "pwm" and spec.offset > 0:  # a pulse a little shorter than the least means disarmed
-        return np.where((command < 0) & (command > -0.2), 0.0, command)
+    if spec.kind != "pwm":
+        return command
+    pulse = command / spec.factor + spec.offset
+    stopped = (spec.offset >= _DISARMED_US) & (np.abs(pulse) < 1e-6)
+    if not spec.reversible:
+        stopped |= (command < 0) & (spec.offset > 0) & ((command > -0.2) | (pulse >= _DISARMED_US))
+    command = np.where(stopped, 0.0, command)
+    if spec.expo:  # the positive root of expo s² + (1 - expo) s = |command|
+        rest = 1 - spec.expo
+        return (
+            np.sign(command) * (np.sqrt(rest**2 + 4 * spec.expo * np.abs(command)) - rest) / (2 * spec.expo)
+        )
     return command
-
-
-def _load(source: Source, specs: dict[str, Spec]) -> tuple[dict[str, Stream], dict[str, float]]:
-    """Each signal with its stamps, and the settings of a log that we saved."""
-    names = {key: [name and source.find(name, key) for name in spec.columns] for key, spec in specs.items()}
-    extras = {key: source.find(key, key) for key in _SAVED if source.has(_SAVED[0], key)}
-    data = source.load(
-        sorted({name for group in (*names.values(), extras.values()) for name in group if name})
-    )
-    saved = _settings(source.name, {key: data[name] for key, name in extras.items() if key != "segment"})
-    clocks = source.clocks or {}
-    if "time" in specs:
-        (name,) = names.pop("time")
-        clock = data[name].astype(float) * (1.0 if name in source.stamped else specs["time"].factor[0])
-        if len(clock) and not np.isfinite(clock).any():
-            raise HamadaptError(f"{source.name}: column {name!r} holds no numbers or date-times")
-        clocks = dict.fromkeys(data, clock)
-    streams = {
-        signal: _stream(source.name, group, specs[signal], data, clocks[next(filter(None, group))])
-        for signal, group in names.items()
-        if any(group)
-    }
-    if "segment" in extras:
-        streams["segment"] = Stream(clocks[extras["segment"]], data[extras["segment"]][:, None].astype(float))
-    if specs["attitude"].kind != "euler":
-        _blank_non_rotations(source.name, streams.get("attitude"), specs["attitude"])
-    elif "attitude" not in streams:
-        if "position" not in streams:
-            raise HamadaptError(f"{source.name}: the column map names no position or attitude column")
-        streams["attitude"] = Stream(streams["position"].time, np.zeros_like(streams["position"].values))
-    return streams, saved
-
-
-def _stream(where: str, group: list[str], spec: Spec, data: dict[str, Array], time: Array) -> Stream:
-    values = np.zeros((len(time), len(group)))
-    for i, name in enumerate(group):
-        if not name:
-            continue
-        if len(data[name]) != len(time):
-            raise HamadaptError(
-                f"{where}: {name!r} has {len(data[name])} samples for {len(time)} time stamps"
-            )
-        with np.errstate(invalid="ignore", over="ignore"):
-            column = data[name].astype(float)
-            values[:, i] = np.where(np.abs(column) < LARGEST, (column - spec.offset) * spec.factor[i], np.nan)
-        if len(time) and np.isnan(values[:, i]).all():
-            raise HamadaptError(f"{where}: column {name!r} holds no numbers")
-    return Stream(time, values)
-
-
-def _settings(name: str, columns: dict[str, Array]) -> dict[str, float]:
-    finite = {key: column[np.isfinite(column)] for key, column in columns.items()}
-    saved = {key: float(column[0]) for key, column in finite.items() if len(column)}
-    if saved.get("hamadapt_format", 0) > FORMAT:
-        raise HamadaptError(
-            f"{name}: format {saved['hamadapt_format']:g} is newer than this release reads ({FORMAT}); "
-            "upgrade hamadapt"
-        )
-    if saved.get("delay", 0) < 0 or saved.get("applied_gain", 1) <= 0:
-        raise HamadaptError(f"{name}: 'delay' cannot be negative, and 'applied_gain' must be positive")
-    return saved
-
-
-def _blank_non_rotations(name: str, stream: Stream | None, spec: Spec) -> None:
-    if stream is None:
-        raise HamadaptError(f"{name}: the column map names no column of the quaternion")
-    norm = np.linalg.norm(stream.values, axis=1)
-    wrong = np.abs(norm - 1) > 0.1
-    if 2 * wrong.sum() > np.isfinite(norm).sum():
-        raise HamadaptError(
-            f"{name}: {', '.join(spec.columns)} is not a unit quaternion: its length is "
-            f"{np.median(norm[wrong]):.3g}"
-        )
-    stream.values[wrong] = np.nan

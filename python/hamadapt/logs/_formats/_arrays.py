@@ -11,26 +11,16 @@ import numpy as np
 
 from ..._errors import HamadaptError
 from ..._types import Array
+from .._log import AXES, QUATERNIONS, signal_column, split_columns
 from ._source import Source, check_size
 
-_AXES = dict.fromkeys(("position", "velocity_world", "rate_body", "specific_force", "rate_command"), "xyz")
-_AXES |= {"attitude_command": "xyzw"}
-_QUATERNIONS = {"quaternion_xyzw": "xyzw", "quaternion_wxyz": "wxyz"}
 
-
-def split_columns(key: str, array: Array) -> dict[str, Array]:
-    """The columns of a 2-D array: under standard names where `key` is one, else `key_0`, `key_1`, ..."""
-    axes = _AXES.get(key) or _QUATERNIONS.get(key) or ""
-    if len(axes) == array.shape[1]:
-        stem = "quaternion" if key in _QUATERNIONS else key
-        return {f"{stem}_{axis}": column for axis, column in zip(axes, array.T, strict=True)}
-    return {f"{key}_{i}" if key else str(i): column for i, column in enumerate(array.T)}
-
-
-def from_arrays(name: str, arrays: Mapping[str, Any] | Array) -> Source:
+def from_arrays(name: str, arrays: Mapping[str, Any] | Array, format: str = "numpy") -> Source:
     """Open arrays with time along their first axis."""
     if isinstance(arrays, np.ndarray):
         arrays = {key: arrays[key] for key in arrays.dtype.names} if arrays.dtype.names else {"": arrays}
+    if isinstance(signals := arrays.get("signals"), Mapping):
+        arrays = {**arrays, **{signal_column(str(key)): value for key, value in signals.items()}}
     try:
         numeric = {str(key): np.asarray(value) for key, value in arrays.items()}
     except ValueError:
@@ -41,7 +31,7 @@ def from_arrays(name: str, arrays: Mapping[str, Any] | Array) -> Source:
     rows = max((len(value) for value in numeric.values() if value.ndim), default=0)
     columns: dict[str, Array] = {}
     for key, value in numeric.items():
-        width = len(_AXES.get(key) or _QUATERNIONS.get(key) or "")
+        width = len(AXES.get(key) or QUATERNIONS.get(key) or "")
         if width and value.shape[1:] != (width,):
             raise HamadaptError(f"{name}: {key!r} must have shape (n, {width}), not {value.shape}")
         if value.ndim == 2 and value.shape[1] > 1024:
@@ -52,7 +42,7 @@ def from_arrays(name: str, arrays: Mapping[str, Any] | Array) -> Source:
             columns[key] = value if value.ndim else np.broadcast_to(value, rows)
     if not rows or not columns:
         raise HamadaptError(f"{name}: holds no 1-D or 2-D arrays of numbers")
-    return Source.of(name, "numpy", columns)
+    return Source.of(name, format, columns)
 
 
 def _from_pybullet_logger(name: str, stamps: Array, states: Array) -> Source:
@@ -123,6 +113,8 @@ def read_numpy(path: Path) -> Source:
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as archive:
                 check_size(str(path), sum(item.file_size for item in archive.infolist()))
+                if archive.namelist() and not any(name.endswith(".npy") for name in archive.namelist()):
+                    raise HamadaptError(f"{path}: is a ZIP archive; unpack it first")
         with path.open("rb") as file:
             loaded = np.load(file, allow_pickle=False)
             arrays = loaded if isinstance(loaded, np.ndarray) else dict(loaded)

@@ -2,6 +2,9 @@
 
 Little endian: 0xBC, u16 version, u16 event types; for each a u16 id, a name, a u16 count and that many
 `name(T)` strings with T a `struct` code. Then records (u16 id, a stamp, the values), and a CRC32.
+
+From June 2018 to March 2021 it was a u8 count and that many `name(T),` strings, the first of them the time
+in ms; then blocks, each a u8 count of records and those. The header and each block end in a CRC32.
 """
 
 import array
@@ -20,6 +23,8 @@ from ._source import Source
 _STAMPS = {1: ("I", 1e-3), 2: ("Q", 1e-6)}  # by version: the type of a stamp, and its unit in s
 _TYPES = "bBhHiIqQefd"
 _NOMINAL_VOLTS = 3.5
+_OLD_START = b"tick(I),"
+_OLD_REMAINDER = 0xFFFFFFFF  # the CRC32 of a sound block, with its checksum
 _COMPRESSED = "stateEstimateZ.quat"
 
 
@@ -31,8 +36,14 @@ class _Event:
     starts: "array.array[int]"
 
 
+def is_sd_card(head: bytes) -> bool:
+    return head.startswith(b"\xbc") or head.startswith(_OLD_START, 1)
+
+
 def read_sd_card(path: Path) -> Source:
     data = path.read_bytes()
+    if data.startswith(_OLD_START, 1):
+        return _read_blocks(str(path), data)
     version = int.from_bytes(data[1:3], "little")
     if version not in _STAMPS:
         raise HamadaptError(f"{path}: Crazyflie SD-card log of version {version}; versions 1 and 2 are read")
@@ -52,6 +63,34 @@ def read_sd_card(path: Path) -> Source:
     if not whole:
         source.warnings.append("the log is cut short: its whole records are read, but it has no checksum")
         source.dropped["cut short"] = int(stop != end)
+    return source
+
+
+def _read_blocks(name: str, data: bytes) -> Source:
+    *texts, rest = data[1:4096].split(b",", data[0])
+    offset = min(len(data), 4096) - len(rest) + 4
+    if len(texts) != data[0] or zlib.crc32(data[:offset]) != _OLD_REMAINDER:
+        raise HamadaptError(f"{name}: the header of this SD-card log is damaged or cut short")
+    event = _Event("", {}, 0, array.array("q"))
+    for text in (text.decode("ascii", errors="replace") for text in texts):
+        if text[-2:-1] not in tuple(_TYPES):
+            raise HamadaptError(f"{name}: the variable {text!r} is of an unknown type")
+        event.fields[text[:-3].strip()] = (event.size, text[-2])
+        event.size += struct.calcsize("<" + text[-2])
+    end = _before_padding(data)
+    while offset < end:
+        stop = offset + 1 + data[offset] * event.size
+        if stop + 4 <= len(data) and zlib.crc32(memoryview(data)[offset : stop + 4]) != _OLD_REMAINDER:
+            if stop + 4 > end:
+                break
+            raise HamadaptError(
+                f"{name}: the SD-card log is damaged: the checksum is wrong; copy it from the card again"
+            )
+        event.starts.extend(range(offset + 1, min(stop, end) - event.size + 1, event.size))
+        offset = stop + 4
+    source = _source(name, data, [event], 0)
+    if offset != end:
+        source.cut_short()
     return source
 
 
@@ -114,7 +153,8 @@ def _source(name: str, data: bytes, events: list[_Event], version: int) -> Sourc
     owners: dict[str, tuple[_Event, int, str]] = {}
     clocks = {}
     for event in sorted((event for event in events if event.starts), key=lambda event: -len(event.starts)):
-        clock = gather(event, 2, _STAMPS[version][0]) * _STAMPS[version][1]
+        code, unit = _STAMPS[version or 1]
+        clock = gather(event, 2 if version else 0, code) * unit
         for variable, place in event.fields.items():
             column = f"{event.name}/{variable}" if variable in owners else variable
             owners[column], clocks[column] = (event, *place), clock
@@ -156,14 +196,23 @@ _ANGLES = ("roll", "pitch", "yaw")
 _PWM: dict[str, Any] = {"kind": "pwm", "range": [0, 65535]}
 # For each signal, best first. The firmware negates the pitch of its Euler angles and of its packed rates.
 _VARIABLES = {
-    "position": [_group("stateEstimate.{}"), _group("stateEstimateZ.{}", unit="mm")],
-    "velocity": [_group("stateEstimate.v{}"), _group("stateEstimateZ.v{}", unit="mm/s")],
+    "position": [
+        _group("stateEstimate.{}"),
+        _group("stateEstimateZ.{}", unit="mm"),
+        _group("kalman.state{}", "XYZ"),
+    ],
+    "velocity": [
+        _group("stateEstimate.v{}"),
+        _group("stateEstimateZ.v{}", unit="mm/s"),
+        _group("kalman.stateP{}", "XYZ", frame="body"),
+    ],
     "attitude": [
         _group("stateEstimate.q{}", "xyzw", kind="quaternion_xyzw"),
         _group("stateEstimate.{}", _ANGLES, kind="euler", unit="deg", scale=[1, -1, 1]),
         _group("stabilizer.{}", _ANGLES, kind="euler", unit="deg", scale=[1, -1, 1]),
         _group("ctrlLee.rpy{}", kind="euler"),
         _group(_COMPRESSED + ".{}", "xyzw", kind="quaternion_xyzw"),
+        _group("kalman.q{}", "0123", kind="quaternion_wxyz"),
     ],
     "rate": [
         _group("gyro.{}", unit="deg/s"),
@@ -185,9 +234,12 @@ def firmware_layout(source: Source) -> dict[str, Any]:
     for signal, options in _VARIABLES.items():
         if found := [option for option in options if source.has(*option["columns"])]:
             layout[signal] = found[0]
-    if layout.get("command", {}).get("kind") == "pwm":
-        for column, volts in (("pm.vbatMV", 1000), ("pm.vbat", 1)):
-            if source.has(column):
+    if "position" in layout and source.has(*_group("acc.{}")["columns"]):  # other loggers use this name too
+        layout["specific_force"] = _group("acc.{}", unit="g")
+    for column, volts in (("pm.vbatMV", 1000), ("pm.vbat", 1)):
+        if source.has(column):
+            layout["signals"] = {"voltage": {"column": column, "scale": 1 / volts}}
+            if layout.get("command", {}).get("kind") == "pwm":
                 layout["voltage"] = {"column": column, "nominal": _NOMINAL_VOLTS * volts}
     return layout
 

@@ -1,11 +1,10 @@
 """ROS 1 and ROS 2 bags and MCAP. A column is `topic.field`, such as `/odom.pose.pose.position.x`."""
 
 import array
-import dataclasses
-import math
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -14,71 +13,155 @@ import numpy as np
 
 from ..._errors import HamadaptError
 from ..._types import Array
+from . import _ros_layout, _ros_types
 from . import _ros_repair as repair
-from ._source import Source, check_size
+from ._source import Request, Source, check_size
+from ._topics import CommonClock, Table, Topics
 
 _SUFFIXES = {repair.ROS1_MAGIC: ".bag", repair.MCAP_MAGIC: ".mcap", b"SQLite format 3\0": ".db3"}
 MAGICS = tuple(_SUFFIXES)
-_LONGEST_ARRAY = 36
-_POSES = {  # by message type, best first: its position and its orientation
-    "Odometry": ("pose.pose.position", "pose.pose.orientation"),
-    "VehicleOdometry": ("position", "q"),
-    "PoseWithCovarianceStamped": ("pose.pose.position", "pose.pose.orientation"),
-    "PoseStamped": ("pose.position", "pose.orientation"),
-    "TransformStamped": ("transform.translation", "transform.rotation"),
-}
-_Steps = tuple[str | int, ...]
+_SUPPLY = 'give the folder of its .msg files as definitions = "FOLDER" in a column map'
 
 
-@dataclasses.dataclass
+@dataclass
 class _Topic:
-    name: str
-    type: str
-    message: Any  # one of its messages
-    fields: dict[str, _Steps]
+    """A topic, and its messages while they are decoded."""
 
-    def under(self, field: str) -> list[str]:
-        """The columns of a vector or an array."""
-        return [
-            name
-            for name in self.fields
-            if name.startswith((f"{self.name}.{field}.", f"{self.name}.{field}["))
-        ]
+    type: str
+    readings: list[dict[str, Any]]
+    ros1: bool
+    received: "array.array[float]" = field(default_factory=lambda: array.array("d"))
+    failed: int = 0
+    collector: _ros_types.Collector | None = None
+    decode: Any = None
+
+    def take(self, received: int, raw: bytes) -> None:
+        if self.collector is None:
+            self._choose_reading(raw)
+        try:
+            message = self.decode(raw)
+        except Exception:  # rosbags raises errors of several types, and asserts
+            self.failed += 1
+            return
+        assert self.collector is not None
+        self.collector.add(len(self.received), message)
+        self.received.append(received / 1e9)
+
+    def _choose_reading(self, raw: bytes) -> None:
+        for types in self.readings if self.failed < 10 else ():
+            with suppress(Exception):
+                decode = _ros_types.decoder(types, self.type, self.ros1)
+                decode(raw)
+                self.decode, self.collector = decode, _ros_types.Collector(types, self.type)
+                return
+
+
+class _Bag:
+    def __init__(self, path: Path, request: Request) -> None:
+        self.path = path
+        self.warnings: list[str] = []
+        self.topics: dict[str, _Topic] = {}
+        self.fields: dict[str, list[str]] = {}
+        self.tables: dict[str, Table] = {}
+        beside = [path] if path.is_dir() and any(path.rglob("*.msg")) else []
+        supplied = _ros_types.load_definitions([*beside, *request.definitions])
+        with _opened(path, self.warnings) as readers:
+            for reader in readers:
+                for connection in reader.connections:
+                    if connection.topic not in self.topics and connection.msgcount:
+                        self._note(
+                            connection, supplied, type(reader).__module__.startswith("rosbags.rosbag1")
+                        )
+
+    def _note(self, connection: Any, supplied: dict[str, Any], ros1: bool) -> None:
+        topic = self.topics[connection.topic] = _Topic(connection.msgtype, [], ros1)
+        with suppress(Exception):  # a definition that does not parse is as good as none
+            readings = list(_ros_types.readings(connection, supplied))
+            if readings:
+                self.fields[connection.topic] = list(_ros_types.field_names(readings[0], topic.type))
+                topic.readings = readings
+
+    def decode(self, names: Iterable[str]) -> None:
+        """These topics, in one pass. Their stamps are those of reception."""
+        wanted = {
+            name: self.topics[name] for name in names if name in self.fields and name not in self.tables
+        }
+        if not wanted:
+            return
+        with _opened(self.path, []) as readers:
+            for reader in readers:
+                chosen = [
+                    c for c in reader.connections if c.topic in wanted and c.msgtype == wanted[c.topic].type
+                ]
+                for connection, received, raw in reader.messages(chosen) if chosen else ():
+                    wanted[connection.topic].take(received, raw)
+        for name, topic in wanted.items():
+            columns = topic.collector.columns(len(topic.received)) if topic.collector else {}
+            self.tables[name], topic.collector = (np.asarray(topic.received), columns), None
+            self.fields[name] = list(columns)
+            if topic.failed and columns:
+                self.warnings.append(f"{topic.failed} messages of {name} do not decode, and are left out")
+
+    def fault(self, name: str) -> str:
+        """Why a topic has no columns; empty if it has some."""
+        if self.fields.get(name):
+            return ""
+        why = "does not decode as" if self.topics[name].readings else "is of the unknown type"
+        return f"{name} {why} {self.topics[name].type}"
 
 
 def storage_files(folder: Path) -> list[Path]:
     return sorted(path for path in folder.iterdir() if path.name.endswith((".mcap", ".db3", ".zstd")))
 
 
-def read_bag(path: Path) -> Source:
-    warnings: list[str] = []
-    with _opened(path, warnings) as reader:
-        topics = _topics(reader)
+def read_bag(path: Path, request: Request) -> Source:
+    bag = _Bag(path, request)
+    types = {name: topic.type.rpartition("/")[2] for name, topic in bag.topics.items()}
+    named = _ros_layout.named_topics(str(path), list(types), request)
+    choice = _ros_layout.choose(types, named)
+    bag.decode([*named, *choice.topics()])
+    if faults := [fault for name in named if (fault := bag.fault(name))]:
+        raise HamadaptError(f"{path}: {faults[0]}; {_SUPPLY}")
+    first = next((name for name in (choice.state, *named) if bag.fields.get(name)), None)
+    clock = CommonClock(*_stamps(bag.tables[first])) if first else None
 
-    def load(wanted: list[str]) -> dict[str, Array]:
-        with _opened(path, []) as reader:
-            return _load(reader, topics, wanted, clocks)
+    def read(name: str) -> Table:
+        bag.decode([name])
+        received, own = _stamps(bag.tables[name])
+        return clock(received, own) if clock and len(received) else received, bag.tables[name][1]
 
-    clocks: dict[str, Array] = {}
-    source = Source(str(path), "rosbag", [name for topic in topics for name in topic.fields], load, clocks)
-    source.warnings = warnings
-    source.layout = _state_layout(topics, source.lacks) | _command_layout(topics, source.lacks)
-    return source
+    topics = Topics(str(path), "rosbag", bag.fields, read)
+    topics.source.warnings = bag.warnings
+    _ros_layout.describe(topics, types, choice, request)
+    if faults := [fault for name in types if (fault := bag.fault(name))]:
+        for signal, text in topics.source.lacks.items():
+            topics.source.lacks[signal] = f"{text}; but {', '.join(faults)[:400]}: {_SUPPLY}"
+    return topics.source
+
+
+def _stamps(table: Table) -> tuple[Array, Array]:
+    """When each message was received, and its own stamp or NaN."""
+    received, columns = table
+    if "header.stamp.sec" in columns:
+        return received, columns["header.stamp.sec"] + columns["header.stamp.nanosec"] / 1e9
+    return received, columns.get("timestamp", np.full(len(received), np.nan)) / 1e6  # px4_msgs
 
 
 @contextmanager
-def _opened(path: Path, warnings: list[str]) -> Iterator[Any]:
-    from rosbags.highlevel import AnyReader
-    from rosbags.typesys import Stores, get_typestore
+def _opened(path: Path, warnings: list[str]) -> Iterator[list[Any]]:
+    from rosbags import rosbag1, rosbag2
 
     files = storage_files(path) if path.is_dir() else [path]
     check_size(str(path), sum(file.stat().st_size for file in files))
     try:
-        with TemporaryDirectory() as scratch:
+        with TemporaryDirectory() as scratch, ExitStack() as stack:
             ready = [_prepared(file, Path(scratch, str(i)), warnings) for i, file in enumerate(files)]
             paths = [path] if (path / "metadata.yaml").is_file() and not warnings else ready
-            with AnyReader(paths, default_typestore=get_typestore(Stores.LATEST)) as reader:
-                yield reader
+            kinds: list[Any] = [
+                rosbag1.Reader if file.suffix == ".bag" and file.is_file() else rosbag2.Reader
+                for file in paths
+            ]
+            yield [stack.enter_context(kind(file)) for kind, file in zip(kinds, paths, strict=True)]
     except (HamadaptError, ImportError):
         raise
     except Exception as error:  # rosbags, its decompressors and SQLite each have errors of their own
@@ -102,122 +185,3 @@ def _prepared(file: Path, stem: Path, warnings: list[str]) -> Path:
         except OSError:
             shutil.copyfile(file, target)
     return target
-
-
-def _topics(reader: Any) -> list[_Topic]:
-    topics = []
-    for name, info in reader.topics.items():
-        if info.msgtype not in reader.typestore.fielddefs:
-            continue
-        for connection, _, raw in reader.messages(info.connections):
-            message = reader.deserialize(raw, connection.msgtype)
-            topics.append(
-                _Topic(name, info.msgtype.rpartition("/")[2], message, dict(_fields(message, name)))
-            )
-            break
-    return topics
-
-
-def _fields(value: Any, name: str, steps: _Steps = ()) -> Iterator[tuple[str, _Steps]]:
-    """The numbers in a message: the name of each, and the attributes and indices that lead to it."""
-    if dataclasses.is_dataclass(value):
-        for field in dataclasses.fields(value):
-            if not field.name.startswith("_") and not field.name.isupper():
-                yield from _fields(getattr(value, field.name), f"{name}.{field.name}", (*steps, field.name))
-    elif isinstance(value, list | np.ndarray):
-        for i, item in enumerate(value if len(value) <= _LONGEST_ARRAY else ()):
-            yield from _fields(item, f"{name}[{i}]", (*steps, i))
-    elif isinstance(value, int | float | np.number | np.bool_):
-        yield name, steps
-
-
-def _follow(value: Any, steps: _Steps) -> float:
-    try:
-        for step in steps:
-            value = value[step] if isinstance(step, int) else getattr(value, step)
-    except (IndexError, AttributeError):
-        return math.nan
-    return float(value)
-
-
-def _own_stamp(message: Any) -> float:
-    if hasattr(message, "header"):
-        return (
-            _follow(message, ("header", "stamp", "sec"))
-            + _follow(message, ("header", "stamp", "nanosec")) / 1e9
-        )
-    return _follow(message, ("timestamp",)) / 1e6  # px4_msgs
-
-
-def _load(reader: Any, topics: list[_Topic], wanted: list[str], clocks: dict[str, Array]) -> dict[str, Array]:
-    fields = {topic.name: {n: topic.fields[n] for n in wanted if n in topic.fields} for topic in topics}
-    rows = {name: array.array("d") for name in fields if fields[name]}
-    for connection, received, raw in reader.messages([c for c in reader.connections if c.topic in rows]):
-        message = reader.deserialize(raw, connection.msgtype)
-        values = (_follow(message, steps) for steps in fields[connection.topic].values())
-        rows[connection.topic].extend((received / 1e9, _own_stamp(message), *values))
-    tables = {name: np.asarray(row).reshape(-1, 2 + len(fields[name])) for name, row in rows.items()}
-    # A message's own stamp is free of transport jitter, but is of use only on the others' clock.
-    ages = {
-        name: float(np.median(table[:, 0] - table[:, 1])) if np.ptp(table[:, 1]) > 0 else math.nan
-        for name, table in tables.items()
-    }
-    one_clock = np.ptp(list(ages.values())) < 0.5
-    columns = {}
-    for name, table in tables.items():
-        clock = table[:, 1 if one_clock or abs(ages[name]) < 0.5 else 0]
-        for i, column in enumerate(fields[name], 2):
-            columns[column], clocks[column] = table[:, i], clock
-    return columns
-
-
-def _state_layout(topics: list[_Topic], lacks: dict[str, str]) -> dict[str, Any]:
-    found = next(filter(None, ([topic for topic in topics if topic.type == kind] for kind in _POSES)), [])
-    if len(found) != 1:
-        several = f"a column map that picks one of {', '.join(topic.name for topic in found)}"
-        lacks["position"] = several if found else f"a topic of type {', '.join(_POSES)}"
-        return {}
-    (topic,) = found
-    position, attitude = map(topic.under, _POSES[topic.type])
-    layout: dict[str, Any] = {
-        "position": {"columns": position},
-        "attitude": {"columns": attitude, "kind": "quaternion_xyzw"},
-    }
-    if topic.type == "VehicleOdometry":
-        frame = "body" if _follow(topic.message, ("velocity_frame",)) == 3 else "world"
-        return layout | {
-            "world": "ned",
-            "body": "frd",
-            "attitude": {"columns": attitude, "kind": "quaternion_wxyz"},
-            "velocity": {"columns": topic.under("velocity"), "frame": frame},
-            "rate": {"columns": topic.under("angular_velocity")},
-        }
-    if topic.type == "Odometry":  # its twist is in the child frame
-        layout["velocity"] = {"columns": topic.under("twist.twist.linear"), "frame": "body"}
-        layout["rate"] = {"columns": topic.under("twist.twist.angular")}
-    return layout
-
-
-def _command(topic: _Topic) -> dict[str, Any] | None:
-    if topic.type == "Actuators" and topic.under("angular_velocities"):
-        return {"columns": topic.under("angular_velocities"), "kind": "rpm", "scale": 30 / math.pi}
-    if topic.type == "Actuators":
-        return {"columns": topic.under("normalized"), "kind": "pwm", "range": [0, 1]}
-    if topic.type == "ActuatorMotors":
-        used = [n for n in topic.under("control") if math.isfinite(_follow(topic.message, topic.fields[n]))]
-        return {"columns": used, "kind": "pwm", "range": [0, 1]}
-    if topic.type == "WrenchStamped":
-        return {"columns": topic.under("wrench.force") + topic.under("wrench.torque"), "kind": "wrench"}
-    for kind in ("thrust", "rpm") if topic.type.endswith("MultiArray") else ():
-        if kind in topic.name.rpartition("/")[2].lower():
-            return {"columns": topic.under("data"), "kind": kind}
-    return None
-
-
-def _command_layout(topics: list[_Topic], lacks: dict[str, str]) -> dict[str, Any]:
-    found = {topic.name: table for topic in topics if (table := _command(topic)) and table["columns"]}
-    if len(found) == 1:
-        return {"command": next(iter(found.values()))}
-    names = ", ".join(found or (topic.name for topic in topics))[:400]
-    lacks["command"] = f"a column map that picks one of {names}"
-    return {}

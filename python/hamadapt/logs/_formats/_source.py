@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,43 @@ def check_size(name: str, size: int) -> None:
         )
 
 
+@dataclass(frozen=True)
+class Request:
+    """What a reader may need to know of the column map and the vehicle.
+
+    Attributes:
+        topics: The topics that the map names.
+        columns: The columns that it names, whose topics are then in use too.
+        definitions: Files and folders of ROS message definitions.
+        time: The name of the time column and its unit in s, if the map gives them.
+        actuators: How many the vehicle has, if known.
+        reversible: Whether they can push both ways.
+    """
+
+    topics: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
+    definitions: tuple[Path, ...] = ()
+    time: tuple[str, float] | None = None
+    actuators: int | None = None
+    reversible: bool = False
+
+
+@dataclass
+class Recorder:
+    """What is known of whoever wrote a log.
+
+    Attributes:
+        autopilot: "PX4", "ArduCopter", "ArduSub", "ArduPilot" (any other), or empty.
+        parameters: The autopilot's, as at the start of the log.
+        onboard: The stamps are the autopilot's own, with no link between a command and its stamp, and
+            its setpoints are samples of faster ones.
+    """
+
+    autopilot: str = ""
+    parameters: dict[str, float] = field(default_factory=dict)
+    onboard: bool = False
+
+
 @dataclass
 class Source:
     """An opened log.
@@ -42,6 +79,7 @@ class Source:
         stamped: Columns that were date-time text, and are now seconds.
         resets: The times at which the state estimate jumps.
         lacks: For a signal, the fields of this format that would have given it.
+        assumed: What the layout assumes of the commands, to be said if they are used.
     """
 
     name: str
@@ -55,18 +93,29 @@ class Source:
     lacks: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     dropped: Counter[str] = field(default_factory=Counter)
+    recorder: Recorder = field(default_factory=Recorder)
+    assumed: str = ""
+    notes: list[str] = field(default_factory=list)
+    _folded: tuple[int, set[str]] = field(default_factory=lambda: (0, set()))
 
     @classmethod
     def of(cls, name: str, format: str, columns: Mapping[str, Array]) -> "Source":
         """A source whose columns are already in memory."""
         return cls(name, format, list(columns), lambda wanted: {key: columns[key] for key in wanted})
 
-    @cached_property
-    def _folded(self) -> set[str]:
-        return {fold(name) for name in self.names}
+    def warn(self, message: str) -> None:
+        """Once, and whenever the columns are read."""
+        if message not in self.notes:
+            self.notes.append(message)
+
+    def cut_short(self, what: str = "log") -> None:
+        self.warnings.append(f"the {what} is cut short: its whole records are read")
+        self.dropped["cut short"] = 1
 
     def has(self, *columns: str) -> bool:
-        return all(fold(column) in self._folded for column in columns)
+        if self._folded[0] != len(self.names):
+            self._folded = len(self.names), {fold(name) for name in self.names}
+        return all(fold(column) in self._folded[1] for column in columns)
 
     def find(self, column: str, signal: str) -> str:
         """The file's own spelling of a column."""

@@ -22,6 +22,9 @@ _HEAD_LINES = 300
 _CHUNK_LINES = 8192
 _LINE_LIMIT = 2**17 - 1  # the csv module's limit for one cell
 _COMMENTS = ("#", "%", "//")
+# A spreadsheet's errors, in several languages, and its mark for a narrow column. They are no comments.
+_ERROR = re.compile(r"#(N/?[ADV]|I/T|[^\W\d][\w/¡¿ ]{1,14}[!?]|[¡¿]\w+(/0)?[!?]|###+)")
+_FIRST_CELL_ERROR = re.compile(rf'[" ]*{_ERROR.pattern}[" ]*[,;|\t ]["\s,;|]*([-+−.]?\d|#)')
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
 _COMMA_NUMBER = re.compile(r"[-+−]?\d*,\d+([eE][-+]?\d+)?")
 _STAMP = re.compile(r"(.*?)[ T]*(\d{1,2}):(\d\d):(\d\d(?:[.,]\d+)?) ?([AP]M)? ?(Z|UTC|[-+][\d:]{2,5})?", re.I)
@@ -43,14 +46,19 @@ def _split(line: str, delimiter: str | None) -> list[str]:
 
 
 def _is_value(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell) or (len(cell) < 64 and _STAMP.fullmatch(cell)))
+    return bool(
+        _NUMBER.fullmatch(cell) or _ERROR.fullmatch(cell) or (len(cell) < 64 and _STAMP.fullmatch(cell))
+    )
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip('" ').startswith(_COMMENTS) and not _FIRST_CELL_ERROR.match(line)
 
 
 def _try_dialect(lines: list[str], delimiter: str | None) -> _Dialect | None:
     rows = [[cell.strip() for cell in _split(line, delimiter)] for line in lines]
     values = [
-        0 if line.lstrip('" ').startswith(_COMMENTS) else sum(map(_is_value, row))
-        for line, row in zip(lines, rows, strict=True)
+        0 if _is_comment(line) else sum(map(_is_value, row)) for line, row in zip(lines, rows, strict=True)
     ]
     data = [i for i, row in enumerate(rows) if values[i] >= 2 and 2 * values[i] >= sum(map(bool, row))]
     if not data:
@@ -120,9 +128,7 @@ class _Table:
         for number, raw in islice(enumerate(_lines(file, self.path), 1), self.dialect.first, None):
             line = raw.rstrip("\n")
             if not line[:1].isdigit() and (
-                not line.strip(' \t,;|"\x1a')
-                or line.lstrip('" ').startswith(_COMMENTS)
-                or fold(line) == header
+                not line.strip(' \t,;|"\x1a') or _is_comment(line) or fold(line) == header
             ):
                 continue
             total += 1
