@@ -105,7 +105,9 @@ def readings(connection: Any, supplied: dict[str, Any]) -> Iterator[dict[str, An
             parts = [
                 part.partition("\n")[2] for part in text.split("=" * 80 + "\n") if part.startswith("IDL: ")
             ]
-            yield _distribution("EMPTY") | {name: form for part in parts or [text] for name, form in get_types_from_idl(part).items()}
+            yield _distribution("EMPTY") | {
+                name: form for part in parts or [text] for name, form in get_types_from_idl(part).items()
+            }
         else:
             yield _distribution("EMPTY") | get_types_from_msg(text, kind)
         return
