@@ -1,7 +1,8 @@
 # The compiled core for hosts, and the Python extension over it.
 add_library(hamadapt_host STATIC cpp/host/engine.cpp)
 target_include_directories(hamadapt_host PUBLIC cpp)
-target_link_libraries(hamadapt_host PUBLIC hamadapt::core)
+find_package(Threads REQUIRED)
+target_link_libraries(hamadapt_host PUBLIC hamadapt::core Threads::Threads)
 target_compile_definitions(hamadapt_host PUBLIC HAMADAPT_DOUBLE3_ALIGNMENT=32)
 set_target_properties(hamadapt_host PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 if(NOT MSVC)

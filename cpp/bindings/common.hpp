@@ -24,6 +24,7 @@ struct Controllers {
   py::ssize_t signals;
   py::ssize_t weights;
   double period;
+  int threads = 1;
   std::atomic<bool> busy{false};      // while a call works on it without the GIL
   std::array<py::object, 2> results;  // of recent steps; a loop still holds the last one during the next
 };

@@ -35,10 +35,12 @@ void for_each_gain(hamadapt::Gains<double>& g, const Visit& visit) {
   visit("max_acceleration", &g.max_acceleration, 1);
   visit("max_jerk", &g.max_jerk, 1);
   visit("torque_bandwidth", &g.torque_bandwidth, 1);
-  visit("rate_smoothing_time", &g.rate_smoothing_time, 1);
+  visit("attitude_smoothing_time", &g.attitude_smoothing_time, 1);
   visit("accelerometer_bandwidth", &g.accelerometer_bandwidth, 1);
   visit("max_yaw_feedback", &g.max_yaw_feedback, 1);
   visit("velocity_trim", &g.velocity_trim, 1);
+  visit("max_tilt_acceleration", &g.max_tilt_acceleration, 1);
+  visit("yaw_adaptation", &g.yaw_adaptation, 1);
 }
 
 /// Copies a matrix of `rows` x `columns` into a larger C array.

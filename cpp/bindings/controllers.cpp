@@ -105,6 +105,7 @@ void bind_changes(py::class_<Controllers>& type) {
 void bind_controllers(py::module_& module) {
   py::class_<Controllers> controllers(module, "Controllers");
   controllers.def(py::init(&make_controllers));
+  controllers.def_readwrite("_threads", &Controllers::threads);
   bind_reports(controllers);
   bind_changes(controllers);
   module.def("uses_avx2", &uses_avx2);

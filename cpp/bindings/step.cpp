@@ -103,7 +103,8 @@ py::object run_step(Controllers& self, const Arguments& arguments) {
   if constexpr (Batch) {
     const Claim claim(self);
     const py::gil_scoped_release release;
-    self.engine->step_all(inputs, reference.rows < 0 ? 0 : kReferenceSize, dt, command);
+    step_all(*self.engine, self.count, self.threads, inputs, reference.rows < 0 ? 0 : kReferenceSize, dt,
+             command);
   } else {
     if (self.busy.load(std::memory_order_relaxed)) {
       throw std::runtime_error("this controller is in use by another thread; give each thread its own");

@@ -1,6 +1,9 @@
 // The portable core and plant, and the choice of instruction set.
+#include <atomic>
 #include <cstdlib>
 #include <string_view>
+#include <system_error>
+#include <thread>
 
 #include "host/engine_impl.hpp"
 #include "sim/plant_impl.hpp"
@@ -41,6 +44,32 @@ std::unique_ptr<Engine> make_engine(const Config& config, const Network<float>* 
     throw ConfigError(error);
   }
   return engine;
+}
+
+void step_all(Engine& engine, std::ptrdiff_t count, int threads, const Inputs& inputs,
+              std::ptrdiff_t reference_stride, double dt, double* commands) {
+  constexpr std::ptrdiff_t kLeastShare = 256;  // controllers: several times what starting a thread costs
+  constexpr std::ptrdiff_t kPiece = 64;        // taken at a time, so that a thread that starts late does less
+  std::atomic<std::ptrdiff_t> next{0};
+  const auto work = [&] {
+    for (std::ptrdiff_t first = next.fetch_add(kPiece); first < count; first = next.fetch_add(kPiece)) {
+      engine.step_some(first, std::min(first + kPiece, count), inputs, reference_stride, dt, commands);
+    }
+  };
+  std::vector<std::thread> others;
+  const std::ptrdiff_t wanted = std::min<std::ptrdiff_t>(threads, count / kLeastShare);
+  others.reserve(wanted);
+  for (bool refused = false; !refused && static_cast<std::ptrdiff_t>(others.size()) + 1 < wanted;) {
+    try {
+      others.emplace_back(work);
+    } catch (const std::system_error&) {
+      refused = true;  // Those that did start do it all.
+    }
+  }
+  work();
+  for (std::thread& other : others) {
+    other.join();
+  }
 }
 
 std::unique_ptr<Plant> make_plant(const PlantSettings& settings) {

@@ -62,9 +62,9 @@ class Engine {
   [[nodiscard]] virtual int signal_count() const noexcept = 0;
   /// Steps the first controller.
   virtual hamadapt::Status step(const Inputs& inputs, double dt, double* command) noexcept = 0;
-  /// Steps all. `reference_stride` is 0 if they share a reference.
-  virtual void step_all(const Inputs& inputs, std::ptrdiff_t reference_stride, double dt,
-                        double* commands) noexcept = 0;
+  /// Steps those from `first` to before `last`. `reference_stride` is 0 if they share a reference.
+  virtual void step_some(std::ptrdiff_t first, std::ptrdiff_t last, const Inputs& inputs,
+                         std::ptrdiff_t reference_stride, double dt, double* commands) noexcept = 0;
   virtual void reset(std::size_t index) noexcept = 0;
   virtual void set_adapting(std::size_t index, bool adapting) noexcept = 0;
   virtual void set_airborne(std::size_t index, hamadapt::Airborne airborne) noexcept = 0;
@@ -84,6 +84,10 @@ class Engine {
 
 /// Throws ConfigError.
 std::unique_ptr<Engine> make_engine(const Config& config, const Network<float>* network, std::size_t count);
+/// Steps all `count` controllers, on up to `threads` threads. They are independent, so the results are the
+/// same.
+void step_all(Engine& engine, std::ptrdiff_t count, int threads, const Inputs& inputs,
+              std::ptrdiff_t reference_stride, double dt, double* commands);
 /// Whether the processor has AVX2 and FMA, and HAMADAPT_PORTABLE is not 1.
 bool uses_avx2();
 

@@ -89,20 +89,18 @@ class EngineImpl final : public host::Engine {
     return step_one(memories_[0], inputs, dt, command);
   }
 
-  void step_all(const host::Inputs& inputs, std::ptrdiff_t reference_stride, double dt,
-                double* commands) noexcept override {
-    host::Inputs row = inputs;
-    for (auto& memory : memories_) {
-      prefetch(&memory + 1);
-      step_one(memory, row, dt, commands);
-      row = {row.position + 3,
-             row.quaternion_xyzw + 4,
-             row.velocity_world + 3,
-             row.rate_body + 3,
-             row.reference + reference_stride,
-             row.signals != nullptr ? row.signals + network_.signals : nullptr,
-             row.specific_force != nullptr ? row.specific_force + 3 : nullptr};
-      commands += command_size();
+  void step_some(std::ptrdiff_t first, std::ptrdiff_t last, const host::Inputs& in,
+                 std::ptrdiff_t reference_stride, double dt, double* commands) noexcept override {
+    const auto row = [](const double* rows, std::ptrdiff_t offset) {
+      return rows != nullptr ? rows + offset : nullptr;
+    };
+    for (std::ptrdiff_t i = first; i < last; ++i) {
+      prefetch(memories_.data() + std::min(i + 1, last - 1));
+      step_one(memories_[i],
+               {in.position + 3 * i, in.quaternion_xyzw + 4 * i, in.velocity_world + 3 * i,
+                in.rate_body + 3 * i, in.reference + reference_stride * i,
+                row(in.signals, network_.signals * i), row(in.specific_force, 3 * i)},
+               dt, commands + command_size() * i);
     }
   }
 

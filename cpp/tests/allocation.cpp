@@ -1,4 +1,6 @@
 // The allocation stage.
+#include <numeric>
+
 #include "common.hpp"
 
 TEST_CASE("a saturated quadrotor keeps roll and pitch") {
@@ -25,4 +27,33 @@ TEST_CASE("a saturated quadrotor keeps roll and pitch") {
   }
   allocate({{0, 0, 0.3}, {0.3, -0.1, 0}});  // Beyond reach, they keep their ratio.
   CHECK(std::abs(matrices.wrench(command).angular.x() / matrices.wrench(command).angular.y() + 3) < 1e-9);
+}
+
+TEST_CASE("bounded least squares ends where no actuator can improve on it") {
+  std::mt19937_64 random = repeatable();
+  std::normal_distribution<double> normal;
+  for (int trial = 0; trial < 300; ++trial) {
+    detail::LeastSquares<double, 8> problem{};
+    detail::Limits<double, 8> limits{{}, {{1, 1, 1, 1, 1, 1, 1, 1}}, 8};
+    problem.axes = 3 + trial % 4;
+    for (int i = 0; i < problem.axes; ++i) {
+      problem.wanted[i] = 0.5 * normal(random);
+      problem.softness[i] = i % 2 == 0 ? 1e-4 : 1e-2;
+      for (double& entry : problem.rows[i]) {
+        entry = normal(random) / std::sqrt(8.0);
+      }
+    }
+    detail::PerActuator<double, 8> x{{0.5, 0, 0.5, 1, 0.5, 0.5, 0, 0.5}};
+    problem.solve(limits, x);
+    for (int j = 0; j < 8; ++j) {
+      double slope = x[j];
+      for (int i = 0; i < problem.axes; ++i) {
+        slope += problem.rows[i][j] *
+                 (std::inner_product(x.values, x.values + 8, problem.rows[i], 0.0) - problem.wanted[i]) /
+                 problem.softness[i];
+      }
+      CHECK((x[j] >= 0 && x[j] <= 1));
+      CHECK((x[j] == 0 ? slope > -1e-6 : x[j] == 1 ? slope < 1e-6 : std::abs(slope) < 1e-6));
+    }
+  }
 }

@@ -83,7 +83,13 @@ void run_episode(const hamadapt::Config<S, 4>& config, const hamadapt::Network<f
                  Random& random, int steps, Tally& tally) {
   hamadapt::Controller<S, 4, 6> controller(config, &network);
   const int mode = static_cast<int>(random.bits() % 8);
-  S walk[41] = {};  // the state, the reference and the period
+  controller.set_airborne(static_cast<hamadapt::Airborne>(random.bits() % 8 < 6 ? 0 : 1 + random.bits() % 2));
+  const std::uint64_t hold =
+      random.bits() % 3 == 0 ? 1 + random.bits() % 120 : 1;  // steps between new inputs
+  const bool loose = random.bits() % 4 == 0;
+  const bool feels = random.bits() % 2 == 0;
+  S x[49] = {};
+  S walk[49] = {};  // the state, the reference, the period, velocity_only, the accelerometer and two signals
   walk[33] = 1;
   for (int i = 3; i < 7; ++i) {
     walk[i] = static_cast<S>(random.bits() % 3 == 0 ? std::round(random.uniform()) : random.uniform());
@@ -92,17 +98,30 @@ void run_episode(const hamadapt::Config<S, 4>& config, const hamadapt::Network<f
     for (int i = 7; i < 13; ++i) {
       walk[i] += static_cast<S>(0.05 * (mode % 2) * random.uniform());
     }
-    S x[41];
-    disturb(random, mode, walk, x, 41);
+    if (step % hold == 0) {
+      disturb(random, mode, walk, x, 49);
+    } else if (hold % 2 == 0) {  // The gyro and the attitude stay live.
+      disturb(random, mode, walk + 3, x + 3, 4);
+      disturb(random, mode, walk + 10, x + 10, 3);
+    }
     using V3 = hamadapt::Vector3<S>;
     using V4 = hamadapt::Vector4<S>;
     const hamadapt::State<S> state{V3(x), V4(x + 3), V3(x + 7), V3(x + 10)};
     const hamadapt::Reference<S> reference{
-        V3(x + 13), V3(x + 16), V3(x + 19), V3(x + 22),
-        V3(x + 25), x[28],      x[29],      mode < 4 ? V4(x + 30) : V4(0, 0, 0, 1),
-        V3(x + 34), V3(x + 37)};
+        V3(x + 13),
+        V3(x + 16),
+        V3(x + 19),
+        V3(x + 22),
+        V3(x + 25),
+        x[28],
+        x[29],
+        mode < 4 ? V4(x + 30) : V4(0, 0, 0, 1),
+        V3(x + 34),
+        V3(x + 37),
+        loose ? V3(x[41], x[42] * static_cast<S>(step / 100 % 2), 0) : V3(0, 0, 0)};
     const hamadapt::Status status =
-        controller.step(state, reference, step % 4 == 0 ? config.period + x[40] : config.period);
+        controller.step(state, reference, step % 4 == 0 ? config.period + x[40] : config.period,
+                        {x + 47, feels ? x + 44 : nullptr});
     tally.seen |= status;
     tally.numerical += (status & hamadapt::kNumerical) != 0 ? 1 : 0;
     for (int j = 0; j < config.vehicle.actuators; ++j) {
@@ -110,6 +129,11 @@ void run_episode(const hamadapt::Config<S, 4>& config, const hamadapt::Network<f
       tally.bad_commands +=
           command >= config.vehicle.command_min[j] && command <= config.vehicle.command_max[j] ? 0 : 1;
     }
+    const hamadapt::Setpoint<S> setpoint = controller.setpoint();
+    tally.bad_commands +=
+        std::isfinite(setpoint.rate_body.sum()) && std::abs(setpoint.quaternion_xyzw.norm() - 1) < S(1e-3)
+            ? 0
+            : 1;
     S sum = 0;
     for (int k = 0; k < 16; ++k) {
       sum += controller.weights()[k] + controller.covariance()(k, k) + controller.disturbance()[k % 6];
@@ -122,20 +146,28 @@ template <typename S>
 bool fuzz(const char* name, long long steps) {
   constexpr int kEpisode = 500;
   std::mt19937_64 seeded = repeatable();
-  const auto network = random_network(seeded);
+  auto network = random_network(seeded);
+  network.signals = 2;
+  network.input_index[0] = hamadapt::kSignals;
+  network.input_index[1] = hamadapt::kSignals + 1;
   Random random{sizeof(S)};
   Tally tally;
   const long long before = allocations;
   for (long long done = 0; done < steps; done += kEpisode) {
-    const auto vehicle = random.bits() % 3 == 0 ? planar_body<S>() : quadrotor<S>();
+    const std::uint64_t kind = random.bits() % 7;
+    const auto vehicle = kind == 0 ? planar_body<S>() : kind == 3 ? one_way_body<S>() : quadrotor<S>();
     const auto law = static_cast<hamadapt::Law>(std::min<std::uint64_t>(random.bits() % 6, 3));
-    run_episode(config_of(vehicle, law, random.uniform() < 0 ? S(0) : S(0.012)), network, random, kEpisode,
-                tally);
+    const S delay = random.uniform() < 0 ? S(0) : S(0.012);
+    auto config = kind == 1 || kind == 2 ? above_autopilot(static_cast<hamadapt::Output>(kind), law, delay)
+                                         : config_of(vehicle, law, delay);
+    config.gains = hamadapt::default_gains(config, static_cast<hamadapt::Style>(random.bits() % 4 == 0));
+    run_episode(config, network, random, kEpisode, tally);
   }
   const long long allocated = allocations - before;
   std::printf("%s: %lld steps, %lld bad commands, %lld bad estimates, %lld resets, %lld allocations\n", name,
               steps, tally.bad_commands, tally.bad_estimates, tally.numerical, allocated);
-  const hamadapt::Status missed = (hamadapt::kNumerical - 1) & ~tally.seen;
+  const hamadapt::Status missed =
+      ((hamadapt::kNumerical - 1) | hamadapt::kStale | hamadapt::kInvalidSignal) & ~tally.seen;
   std::printf("statuses never reached: %#x\n", missed);
   return tally.bad_commands == 0 && tally.bad_estimates == 0 && allocated == 0 && missed == 0;
 }

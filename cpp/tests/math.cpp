@@ -18,3 +18,17 @@ TEST_CASE("known values") {
   }
   CHECK(worst < 1e-14);
 }
+
+TEST_CASE("a rotation gives back its yaw and its quaternion") {
+  std::mt19937_64 random = repeatable();
+  std::uniform_real_distribution<double> angle(-kPi, kPi);
+  for (int i = 0; i < 200; ++i) {
+    const double yaw = angle(random);
+    const Eigen::Quaterniond q = Eigen::AngleAxisd(yaw, Eigen::Vector3d::UnitZ()) *
+                                 Eigen::AngleAxisd(0.45 * angle(random), Eigen::Vector3d::UnitY()) *
+                                 Eigen::AngleAxisd(0.45 * angle(random), Eigen::Vector3d::UnitX());
+    const detail::Quaternion<double> ours{{q.x(), q.y(), q.z()}, q.w()};
+    CHECK(std::abs(detail::wrapped(yaw_of(rotation_of(ours)) - yaw)) < 1e-9);
+    CHECK(std::abs(dot(upright_quaternion(rotation_of(ours)), ours)) == doctest::Approx(1).epsilon(1e-12));
+  }
+}

@@ -1,6 +1,7 @@
 // Vehicles and a random network for the C++ tests.
 #pragma once
 
+#include <algorithm>
 #include <random>
 
 #include "hamadapt/controller.hpp"
@@ -45,6 +46,30 @@ hamadapt::Vehicle<S, 4> planar_body() {
   vehicle.mass_matrix[1][5] = vehicle.mass_matrix[5][1] = 1;
   vehicle.potential_rotation[0][0] = -2;
   return vehicle;
+}
+
+/// Four one-way thrusters in a plane: one more than it has axes.
+template <typename S>
+hamadapt::Vehicle<S, 4> one_way_body() {
+  hamadapt::Vehicle<S, 4> vehicle = planar_body<S>();
+  vehicle.actuators = 4;
+  for (const int axis : {0, 1, 5}) {
+    vehicle.input_matrix[axis][3] = -1;
+  }
+  std::fill_n(vehicle.command_min, 4, S(0));
+  std::fill_n(vehicle.command_max, 4, S(30));
+  return vehicle;
+}
+
+template <typename S>
+hamadapt::Config<S, 4> above_autopilot(hamadapt::Output output, hamadapt::Law law, S delay) {
+  hamadapt::Config<S, 4> config{quadrotor<S>(), {}, law, S(0.02), delay, output, {S(0.07), S(0.2)}};
+  config.vehicle.actuators = 1;
+  config.vehicle.command_max[0] = S(0.6);
+  config.vehicle.input_matrix[3][0] = config.vehicle.input_matrix[4][0] = config.vehicle.input_matrix[5][0] =
+      0;
+  config.gains = hamadapt::default_gains(config);
+  return config;
 }
 
 template <typename S>

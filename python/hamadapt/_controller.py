@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from functools import cache
 from typing import TYPE_CHECKING, Any, Self
 
@@ -22,6 +23,12 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 _AIRBORNE: tuple[bool | None, ...] = (None, True, False)  # in the order of hamadapt::Airborne
+
+_MOST_THREADS = 1024
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _airborne_code(airborne: object) -> int:
@@ -66,10 +73,14 @@ class _Controllers(_core.Controllers):
         return self._settings.delay
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._unpickle, (__version__, self._settings, self._count, self._save()), vars(self).copy()
+        return (
+            self._unpickle,
+            (__version__, self._settings, self._count, self._save(), self._threads),
+            vars(self).copy(),
+        )
 
     @classmethod
-    def _unpickle(cls, version: str, settings: Settings, count: int, memory: bytes) -> Self:
+    def _unpickle(cls, version: str, settings: Settings, count: int, memory: bytes, threads: int = 1) -> Self:
         if version != __version__:
             raise HamadaptError(
                 f"the controller was pickled by hamadapt {version}, and this is {__version__}"
@@ -77,6 +88,7 @@ class _Controllers(_core.Controllers):
         controller = cls.__new__(cls)
         _Controllers.__init__(controller, settings, count)
         controller._restore(memory)
+        controller._threads = threads
         return controller
 
 
@@ -171,7 +183,8 @@ class Controller(_Controllers):
 class ControllerBatch(_Controllers):
     """`count` independent controllers with the settings of Controller, stepped in one call without the GIL.
 
-    Each array has one row for each vehicle, and the results equal those of single controllers.
+    Each array has one row for each vehicle, and the results equal those of single controllers. A large
+    batch is shared among `threads`: by default one for each core that the process may use.
     """
 
     def __init__(
@@ -185,10 +198,16 @@ class ControllerBatch(_Controllers):
         gains: GainsLike | None = None,
         delay: float | None = None,
         output: str | None = None,
+        threads: int | None = None,
     ) -> None:
+        if threads is not None and not (
+            isinstance(threads, int | np.integer) and 1 <= threads <= _MOST_THREADS
+        ):
+            raise HamadaptError(f"threads must be a whole number from 1 to {_MOST_THREADS}, not {threads!r}")
         if not isinstance(count, int | np.integer) or count < 1:
             raise HamadaptError(f"count must be a whole number from 1, not {count!r}")
         super().__init__(resolve(vehicle, model, dt, law, gains, delay, output), int(count))
+        self._threads = _cores() if threads is None else int(threads)
 
     if TYPE_CHECKING:
 

@@ -81,10 +81,12 @@ class Gains(_Recorded):
     max_acceleration: float = 0.0
     max_jerk: float = 0.0
     torque_bandwidth: float = 0.0
-    rate_smoothing_time: float = 0.0
+    attitude_smoothing_time: float = 0.0
     accelerometer_bandwidth: float = 0.0
     max_yaw_feedback: float = 0.0
     velocity_trim: float = 0.0
+    max_tilt_acceleration: float = 0.0
+    yaw_adaptation: float = 0.0
 
     def replace(self, **changes: Any) -> "Gains":
         """A copy with some gains changed. One number stands for all three axes."""

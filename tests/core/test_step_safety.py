@@ -29,14 +29,14 @@ PILOTS += [hamadapt.Controller(name, dt=0.01) for name in ("rov", "pendulum")] +
 
 
 @settings(derandomize=True, deadline=None, max_examples=150, database=None)
-@given(st.lists(st.tuples(st.integers(0, 40), numbers), max_size=12), st.sampled_from(PILOTS))
+@given(st.lists(st.tuples(st.integers(0, 43), numbers), max_size=12), st.sampled_from(PILOTS))
 def test_any_values_give_a_command_within_the_limits(changes, pilot):
     values = np.concatenate([at_rest(), ORIGIN._rows(), [DT]])
     pilot.reset()
     for index, value in [(0, 0.0), *changes]:
         values[index] = value
         command = pilot.step(
-            *np.split(values[:13], [3, 7, 10]), Reference._from_rows(values[13:40]), dt=values[40]
+            *np.split(values[:13], [3, 7, 10]), Reference._from_rows(values[13:43]), dt=values[43]
         )
         assert (command >= pilot.vehicle.command_min).all() and (command <= pilot.vehicle.command_max).all()
         assert np.isfinite(pilot.weights).all() and np.isfinite(pilot.disturbance).all()

@@ -157,6 +157,19 @@ void wrench_scale(const Vehicle<S, A>& vehicle, S (&scale)[6]) {
   }
 }
 
+/// The angular acceleration about `axis` (3 to 5) that a hovering multirotor has at no cost in thrust.
+template <typename S, int A>
+S spare_turning(const Vehicle<S, A>& vehicle, const BodyMatrices<S, A>& matrices, int axis) {
+  S torque = S(1e18);
+  for (int j = 0; j < vehicle.actuators; ++j) {
+    const S hover = matrices.inverse_input[2][j] * vehicle.potential_position[2];
+    const S room =
+        larger(smaller(vehicle.command_max[j] - hover, hover - vehicle.command_min[j]), hover / 10);
+    torque = smaller(torque, room / larger(std::abs(matrices.inverse_input[axis][j]), S(1e-12)));
+  }
+  return torque / vehicle.mass_matrix[axis][axis];
+}
+
 /// d(zeta)/dt under an applied wrench, g f + d.
 template <typename Body, typename S>
 HAMADAPT_INLINE V6<S> twist_rate(const Body& body, const Place<S>& place, const V6<S>& twist,

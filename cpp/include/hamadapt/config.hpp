@@ -73,10 +73,12 @@ struct Gains {
   S max_acceleration = 0;         ///< m/s^2, within which a bare or jumping reference is shaped
   S max_jerk = 0;                 ///< m/s^3, likewise
   S torque_bandwidth = 0;         ///< rad/s, of the torque residual's filter, in place of filter_bandwidth
-  S rate_smoothing_time = 0;      ///< s over which the model smooths the body rate
+  S attitude_smoothing_time = 0;  ///< s over which the body rate smooths the attitude
   S accelerometer_bandwidth = 0;  ///< rad/s: how fast a specific force is answered, at most
   S max_yaw_feedback = 0;         ///< N m, of a multirotor, whose rotors a yaw error would soon use up
   S velocity_trim = 0;            ///< 1/s: how fast the position corrects a bias of the velocity
+  S max_tilt_acceleration = 0;    ///< rad/s^2: a large error of attitude is closed so that this can stop it
+  S yaw_adaptation = 0;           ///< 1/s, of the constant yaw torque, in place of torque_adaptation
 };
 
 /// An autopilot's loops. Each lag is the time to 63% of a step, in s.

@@ -15,13 +15,15 @@ enum class Style : std::uint8_t {
 template <typename S, int A>
 Gains<S> default_gains(const Config<S, A>& config, Style style = Style::kRobust) {
   if (config.output != Output::kActuators) {
-    return detail::autopilot_gains(config, style == Style::kPrecise);
+    return detail::AutopilotRule<S>::gains(config, style == Style::kPrecise);
   }
-  Gains<S> gains = style == Style::kPrecise
-                       ? detail::precise_gains(config.vehicle, config.law, config.period, config.delay)
-                       : detail::robust_gains(config);
-  gains.accelerometer_bandwidth = detail::kAccelerometerBandwidth<S>;
-  return gains;
+  if (style == Style::kPrecise) {
+    Gains<S> gains = detail::precise_gains(config.vehicle, config.law, config.period, config.delay);
+    gains.accelerometer_bandwidth = detail::Robust<S>::kAccelerometer;
+    return gains;
+  }
+  return config.vehicle.multirotor ? detail::MultirotorRule<S>::gains(config)
+                                   : detail::RigidBodyRule<S>::gains(config);
 }
 
 template <typename S, int A>

@@ -24,8 +24,8 @@ const char* gains_error(const Gains<S>& g) {
   }
   for (const S value :
        {g.response_time, g.smoothing_time, g.force_adaptation, g.torque_adaptation, g.actuator_adaptation,
-        g.feature_adaptation, g.tracking_share, g.rate_feedforward, g.torque_bandwidth, g.rate_smoothing_time,
-        g.accelerometer_bandwidth, g.velocity_trim}) {
+        g.feature_adaptation, g.tracking_share, g.rate_feedforward, g.torque_bandwidth,
+        g.attitude_smoothing_time, g.accelerometer_bandwidth, g.velocity_trim, g.yaw_adaptation}) {
     if (!within(value, S(0), S(1e3))) {
       return "gains: response_time, the smoothing times and the estimator's gains must be from 0 to 1000";
     }
@@ -38,9 +38,11 @@ const char* gains_error(const Gains<S>& g) {
   if (!within(g.filter_bandwidth, S(0.01), S(1e4)) || !within(g.max_speed, kTiny, kHuge)) {
     return "gains: filter_bandwidth must be from 0.01 to 10000 rad/s, and max_speed positive";
   }
-  if (!within(g.max_acceleration, S(0), S(1e6)) || !within(g.max_jerk, S(0), S(1e6)) ||
-      !within(g.max_yaw_feedback, S(0), S(1e6))) {
-    return "gains: max_acceleration, max_jerk and max_yaw_feedback must be from 0 to 1e6";
+  for (const S value : {g.max_acceleration, g.max_jerk, g.max_yaw_feedback, g.max_tilt_acceleration}) {
+    if (!within(value, S(0), S(1e6))) {
+      return "gains: max_acceleration, max_jerk, max_yaw_feedback and max_tilt_acceleration must be from 0 "
+             "to 1e6";
+    }
   }
   return within(g.max_tilt, S(0.01), S(1.4)) ? nullptr : "gains: max_tilt must be from 0.01 to 1.4 rad";
 }

@@ -69,7 +69,13 @@ struct DesiredRate {
 template <typename S>
 class AttitudeLoop {
  public:
-  void configure(const Gains<S>& gains) { closing_rate_ = v3(gains.attitude) * reciprocal(v3(gains.rate)); }
+  void configure(const Gains<S>& gains) {
+    closing_rate_ = v3(gains.attitude) * reciprocal(v3(gains.rate));
+    const S fastest = larger(closing_rate_.x(), closing_rate_.y());
+    linear_range_ = gains.max_tilt_acceleration > 0
+                        ? gains.max_tilt_acceleration / larger(square(fastest), S(1e-6))
+                        : S(2);
+  }
 
   /// `error_of` is one of the errors of math/rotation.hpp.
   template <typename Error>
@@ -77,12 +83,20 @@ class AttitudeLoop {
                                       const Error& error_of) const {
     const M3<S> relative = into(desired.rotation, rotation);
     const V3<S> error = error_of(relative);
-    return {into(relative, desired.rate), -(closing_rate_ * error), into(relative, desired.acceleration),
+    V3<S> closed = error;
+    if (const S tilt = square(error.x()) + square(error.y()); tilt > square(linear_range_)) {
+      // The rate from which a constant deceleration ends at the edge of that range, at the rate asked for
+      // there.
+      closed =
+          with_z(error * std::sqrt(linear_range_ * (2 * std::sqrt(tilt) - linear_range_) / tilt), error.z());
+    }
+    return {into(relative, desired.rate), -(closing_rate_ * closed), into(relative, desired.acceleration),
             error};
   }
 
  private:
   V3<S> closing_rate_;  // 1/s
+  S linear_range_;      // rad of tilt error
 };
 
 }  // namespace hamadapt::detail

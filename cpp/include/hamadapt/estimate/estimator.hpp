@@ -107,6 +107,9 @@ class Estimator {
     filters.rotation = {before.x * blend.keep + rotation.x * blend.take,
                         before.y * blend.keep + rotation.y * blend.take,
                         before.z * blend.keep + rotation.z * blend.take};
+    if (larger(filters.force.unity, filters.torque.unity) < kSettled) {
+      return kOk;
+    }
     memory.torque_turn = both_blocks_ ? !memory.torque_turn : squared(used_.angular) > 0;
     if ((memory.torque_turn ? filters.torque : filters.force).unity < kSettled) {
       return kOk;

@@ -16,7 +16,7 @@ struct Estimate {
   static constexpr int kLearned = 6 + A;  // the first learned weight
   /// Three chunks of sums fit the registers.
   static constexpr int kChunk = 4 * Register<S>::kSize < 16 ? 4 * Register<S>::kSize : 16;
-  static constexpr int kPadded = (kSize + kChunk - 1) / kChunk * kChunk;
+  static constexpr int kPadded = (kSize + Register<S>::kSize - 1) / Register<S>::kSize * Register<S>::kSize;
 
   alignas(Register<S>::kAlignment) S covariance[kSize][kPadded];
   S weights[kPadded];
@@ -76,7 +76,8 @@ class Kalman {
     for (int i = 0; i < 6; ++i) {
       noise_[i] = scale[i] * scale[i];
       if (built_in && uses[i] > 0) {
-        set(i, noise_[i], i < 3 ? gains.force_adaptation : gains.torque_adaptation, 0,
+        const S turning = i == 5 && gains.yaw_adaptation > 0 ? gains.yaw_adaptation : gains.torque_adaptation;
+        set(i, noise_[i], i < 3 ? gains.force_adaptation : turning, 0,
             (i < 3 ? kMostForce : kMostTorque) * scale[i]);
       }
     }
@@ -177,8 +178,6 @@ class Kalman {
   }
 
  private:
-  using Chunk = Lanes<S, Estimate::kChunk>;
-
   // Bounds, in authorities, which are half of the actuators' range. They hold all that can be balanced.
   static constexpr S kMostForce = 2;
   static constexpr S kMostTorque = 1;
@@ -202,11 +201,23 @@ class Kalman {
     high_[index] = prior + bound;
   }
 
+  /// Calls `visit(start, zeros)` for each chunk of a row, with lanes of that chunk's width.
+  template <typename Visit>
+  HAMADAPT_INLINE static void for_each_chunk(const Visit& visit) {
+    constexpr int kWhole = kPadded / Estimate::kChunk * Estimate::kChunk;
+    for (int start = 0; start < kWhole; start += Estimate::kChunk) {
+      visit(start, Lanes<S, Estimate::kChunk>::zero());
+    }
+    if constexpr (kWhole < kPadded) {
+      visit(kWhole, Lanes<S, kPadded - kWhole>::zero());
+    }
+  }
+
   /// gain = (P H')'.
   static void spread(const Estimate& estimate, KalmanWorkspace<S, A, L>& w) {
     const Measurement<S, A, L>& h = w.measurement;
-    for (int start = 0; start < kPadded; start += Estimate::kChunk) {
-      Chunk x = Chunk::zero();
+    for_each_chunk([&](int start, auto x) HAMADAPT_ALWAYS {
+      using Chunk = decltype(x);
       Chunk y = x;
       Chunk z = x;
       h.for_each([&](int k) HAMADAPT_ALWAYS {
@@ -218,14 +229,14 @@ class Kalman {
       x.store(w.gain[0] + start);
       y.store(w.gain[1] + start);
       z.store(w.gain[2] + start);
-    }
+    });
   }
 
   /// P = keep P - gain' gain. It stays exactly symmetric, as both halves sum the same products.
   static void shrink(Estimate& estimate, const KalmanWorkspace<S, A, L>& w, S keep) {
     const int rows = w.measurement.count;
-    for (int start = 0; start < kPadded; start += Estimate::kChunk) {
-      Chunk x = Chunk::zero();
+    for_each_chunk([&](int start, auto x) HAMADAPT_ALWAYS {
+      using Chunk = decltype(x);
       Chunk y = x;
       Chunk z = x;
       x.add(Chunk::load(w.gain[0] + start), -1);
@@ -239,7 +250,7 @@ class Kalman {
         row.add(z, w.gain[2][k]);
         row.store(&estimate.covariance[k][start]);
       }
-    }
+    });
   }
 
   S prior_[kPadded];

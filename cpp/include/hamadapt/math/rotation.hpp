@@ -67,13 +67,6 @@ Quaternion<S> turn(const Quaternion<S>& q, V3<S> angle) {
   return q * Quaternion<S>{angle * (S(0.5) + squared(angle) * (S(1) / 24)), 1};
 }
 
-/// The squared angle between two attitudes while it is small; 4 at half a turn.
-template <typename S>
-S squared_angle(const Quaternion<S>& a, const Quaternion<S>& b) {
-  const S along = dot(a, b);
-  return 4 - 4 * along * along / (dot(a, a) * dot(b, b));
-}
-
 template <typename S>
 HAMADAPT_INLINE M3<S> rotation_of(const Quaternion<S>& q) {
   const S scale = 2 / dot(q, q);
@@ -92,7 +85,7 @@ Quaternion<S> normalized(const Quaternion<S>& q) {
   return {q.xyz * scale, q.w * scale};
 }
 
-/// The body rotation vector from `a` to `b`, while it is small.
+/// The body rotation vector from `a` to `b` while it is small; of length 2 at half a turn.
 template <typename S>
 V3<S> turn_between(const Quaternion<S>& a, const Quaternion<S>& b) {
   const Quaternion<S> between = normalized(Quaternion<S>{-a.xyz, a.w} * b);

@@ -105,7 +105,7 @@ class Gates {
                                 const Motion<S>& carried) const {
     const S misses[4] = {squared((reading.position - carried.place.position) * reading.located),
                          squared((reading.velocity - carried.velocity_world) * reading.paced),
-                         squared_angle(reading.attitude, carried.attitude),
+                         squared(turn_between(reading.attitude, carried.attitude)),
                          squared(reading.rate - carried.twist.angular)};
     Signals found = 0;
     for (unsigned i = 0; i < 4; ++i) {
@@ -117,9 +117,8 @@ class Gates {
     return found & reading.valid;
   }
 
-  /// `turned` is the squared angle by which the attitude misses.
-  HAMADAPT_INLINE Verdicts judge(Memory& memory, Signals fresh, const Surprise<S>& surprise, S turned) const {
-    const S misses[4] = {squared(surprise.position), squared(surprise.velocity), turned,
+  HAMADAPT_INLINE Verdicts judge(Memory& memory, Signals fresh, const Surprise<S>& surprise) const {
+    const S misses[4] = {squared(surprise.position), squared(surprise.velocity), squared(surprise.attitude),
                          squared(surprise.rate)};
     Verdicts verdicts{};
     HAMADAPT_UNROLL for (unsigned i = 0; i < 4; ++i) {

@@ -11,19 +11,25 @@ template <typename S>
 struct Surprise {
   V3<S> position;  // world
   V3<S> velocity;  // world
+  V3<S> attitude;  // a rotation vector, in the body frame
   V3<S> rate;
 };
 
 template <typename S>
 class Smoother {
  public:
-  /// From the measured state to the smoothed one.
-  using Memory = Surprise<S>;
+  /// From the measured state to the smoothed one. The rate stays as it is: an autopilot has filtered it, and
+  /// the model of the torque is too coarse to improve on that.
+  struct Memory {
+    V3<S> position;
+    V3<S> velocity;
+    V3<S> attitude;
+  };
 
   /// Without an estimate of the disturbance, the model would pull the state away from the truth.
   void configure(const Gains<S>& gains, bool estimates) {
     time_ = estimates ? gains.smoothing_time : S(0);
-    rate_time_ = estimates ? gains.rate_smoothing_time : S(0);
+    attitude_time_ = gains.attitude_smoothing_time;
   }
 
   [[nodiscard]] bool is_on() const { return time_ > 0; }
@@ -33,18 +39,21 @@ class Smoother {
     const V3<S> velocity = (offset.velocity - surprise.velocity) * keep;
     offset.position = (offset.position - surprise.position + (offset.velocity + velocity) * (dt / 2)) * keep;
     offset.velocity = velocity;
-    offset.rate = (offset.rate - surprise.rate) * (rate_time_ / (rate_time_ + dt));
+    offset.attitude = (offset.attitude - surprise.attitude) * (attitude_time_ / (attitude_time_ + dt));
   }
 
-  HAMADAPT_INLINE static void apply(const Memory& offset, Motion<S>& motion) {
+  HAMADAPT_INLINE void apply(const Memory& offset, Motion<S>& motion) const {
     motion.place.position = motion.place.position + offset.position;
     motion.velocity_world = motion.velocity_world + offset.velocity;
-    motion.twist.angular = motion.twist.angular + offset.rate;
+    if (attitude_time_ > 0) {
+      motion.attitude = turn(motion.attitude, offset.attitude);
+      motion.place.rotation = rotation_of(motion.attitude);
+    }
   }
 
  private:
   S time_;
-  S rate_time_;
+  S attitude_time_;
 };
 
 }  // namespace hamadapt::detail

@@ -92,10 +92,7 @@ class Tracker {
       if (judged) {
         break;
       }
-      const Motion<S>& before = memory.last.motion;
-      const V3<S> turned = (motion.twist.angular + before.twist.angular) * (expected.dt / 2);
-      verdicts = gates_.judge(memory.gates, fresh, seen.surprise,
-                              squared_angle(motion.attitude, turn(before.attitude, turned)));
+      verdicts = gates_.judge(memory.gates, fresh, seen.surprise);
       if ((verdicts.rejected | verdicts.restarted) == 0 || (verdicts.rejected == 0 && fresh == kAllSignals)) {
         break;
       }
@@ -116,8 +113,8 @@ class Tracker {
   }
 
   /// From the measured motion to the one to control.
-  HAMADAPT_INLINE static void smooth(const Memory& memory, Motion<S>& motion) {
-    Smoother<S>::apply(memory.offset, motion);
+  HAMADAPT_INLINE void smooth(const Memory& memory, Motion<S>& motion) const {
+    smoother_.apply(memory.offset, motion);
   }
 
  private:
@@ -198,21 +195,22 @@ class Tracker {
     const V6<S> change =
         matrices.inverse_mass * (expected.supported ? in_body : seen.impulse - expected.wrench * expected.dt);
     const V3<S> moved = (motion.velocity_world + last.motion.velocity_world) * (expected.dt / 2);
+    V3<S> turned = (motion.twist.angular + last.motion.twist.angular) * (expected.dt / 2);
+    limit_norm(turned, S(1));
     seen.surprise = {motion.place.position - last.motion.place.position - moved, r * change.linear,
-                     change.angular};
+                     turn_between(turn(last.motion.attitude, turned), motion.attitude), change.angular};
   }
 
   HAMADAPT_INLINE void conclude(Memory& memory, const Reading<S>& reading, Signals fresh, Signals restarted,
                                 const Expectation<S>& expected, Observation<S>& seen) const {
-    if (restarted != 0) {
-      const auto forget = [&](Signals which, V3<S> Surprise<S>::* part) HAMADAPT_ALWAYS {
-        if ((restarted & which) != 0) {
-          memory.offset.*part = seen.surprise.*part = {};
-        }
-      };
-      forget(kTranslation, &Surprise<S>::position);
-      forget(kVelocity | kAttitude, &Surprise<S>::velocity);
-      forget(kRate, &Surprise<S>::rate);
+    if ((restarted & kTranslation) != 0) {
+      memory.offset.position = seen.surprise.position = {};
+    }
+    if ((restarted & (kVelocity | kAttitude)) != 0) {
+      memory.offset.velocity = seen.surprise.velocity = {};
+    }
+    if ((restarted & kRotation) != 0) {
+      memory.offset.attitude = seen.surprise.attitude = {};
     }
     smoother_.absorb(memory.offset, seen.surprise, expected.dt);
     const Gate<S>* const gates = memory.gates.gates;

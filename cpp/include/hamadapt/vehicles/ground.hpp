@@ -10,6 +10,7 @@ namespace hamadapt::detail {
 template <typename S>
 struct Stance {
   S most_thrust;
+  S borne;  // N: the lift to tilt by, if the ground may bear what the rotors do not
   bool grounded;
   bool resting;  // grounded, and not asked to rise
 };
@@ -66,7 +67,8 @@ class Ground {
   [[nodiscard]] HAMADAPT_INLINE Stance<S> stance(const Memory& memory) const {
     const bool capped =
         memory.phase == Phase::kProbing || (memory.phase == Phase::kResting && memory.pressed);
-    return {capped ? memory.ceiling * weight_ : Plausible<S>::kLength, is_grounded(memory),
+    return {capped ? memory.ceiling * weight_ : Plausible<S>::kLength,
+            memory.upheld ? memory.anchor.z() * weight_ : S(0), is_grounded(memory),
             memory.phase == Phase::kResting};
   }
 
@@ -97,7 +99,7 @@ class Ground {
       return land(memory, now, rises);
     }
     if (told == Airborne::kYes || !still) {
-      memory.pardon = memory.phase == Phase::kProbing ? kPardon : memory.pardon;
+      memory.pardon = memory.phase == Phase::kProbing && v.z() < -kStillClimb ? kPardon : memory.pardon;
       memory.phase = Phase::kFlying;
       memory.time = 0;
       return Event::kNone;
@@ -116,9 +118,11 @@ class Ground {
   static constexpr S kOnTarget = S(0.006);   // of the weight in feedback: about 5 mm
   static constexpr S kUpheld = S(0.04);      // of the weight in feedback: three times its noise
   static constexpr S kLandingSpeed = 1;      // m/s, sideways: nothing lands faster
-  static constexpr S kBorne = S(0.1);        // of the weight: more than a gust in a hover takes off
-  static constexpr S kLevered = S(0.06);     // rad of tilt error, which in the air would turn the vehicle
-  static constexpr S kProbe = S(0.85);       // of the thrust: 1.5 m/s^2, which shows within about 5 cm
+  static constexpr S kFalling =
+      S(0.3);  // m/s: more than rocking, and a tenth of a second of falling at that thrust
+  static constexpr S kBorne = S(0.1);     // of the weight: more than a gust in a hover takes off
+  static constexpr S kLevered = S(0.06);  // rad of tilt error, which in the air would turn the vehicle
+  static constexpr S kProbe = S(0.85);    // of the thrust: 1.5 m/s^2, which shows within about 5 cm
   static constexpr S kRestingThrust =
       S(0.6);  // of a hover: firm on its feet, with rotors quick to lift again
   // In s:
@@ -134,7 +138,7 @@ class Ground {
   HAMADAPT_INLINE static void remember(Memory& memory, V3<S> strain, const S (&weights)[Size], bool still,
                                        S dt) {
     memory.pardon = larger(memory.pardon - dt, S(0));
-    const bool quick = !still || memory.pardon > 0;
+    const bool quick = (!still && !memory.upheld) || memory.pardon > 0;
     if (memory.has_anchor && !quick &&
         (memory.phase == Phase::kProbing || !is_within(memory.pull, kOnTarget))) {
       return;
@@ -183,7 +187,11 @@ class Ground {
   static Event stand(Memory& memory, const Footing<S>& now, Airborne told, bool still, bool rises) {
     memory.phase = rises ? Phase::kLifting : now.above > -kClearance / 2 ? Phase::kResting : memory.phase;
     memory.height = memory.phase == Phase::kResting ? now.height : memory.height;
-    const bool left = !still || now.height > memory.height + kLiftOff || (rises && now.jumped);
+    // With its thrust cut it may rock or slide, but in the air it would fall.
+    const bool settled =
+        still || (memory.phase == Phase::kResting && memory.pressed && memory.velocity.z() > -kFalling &&
+                  is_within(memory.velocity, kLandingSpeed));
+    const bool left = !settled || now.height > memory.height + kLiftOff || (rises && now.jumped);
     if (told == Airborne::kNo || (told == Airborne::kDetect && !left)) {
       return Event::kNone;
     }

@@ -5,19 +5,6 @@
 
 namespace hamadapt::detail {
 
-/// The angular acceleration about `axis` (3 to 5) that a hovering multirotor has at no cost in thrust.
-template <typename S, int A>
-S spare_turning(const Vehicle<S, A>& vehicle, const BodyMatrices<S, A>& matrices, int axis) {
-  S torque = S(1e18);
-  for (int j = 0; j < vehicle.actuators; ++j) {
-    const S hover = matrices.inverse_input[2][j] * vehicle.potential_position[2];
-    const S room =
-        larger(smaller(vehicle.command_max[j] - hover, hover - vehicle.command_min[j]), hover / 10);
-    torque = smaller(torque, room / larger(std::abs(matrices.inverse_input[axis][j]), S(1e-12)));
-  }
-  return torque / vehicle.mass_matrix[axis][axis];
-}
-
 template <typename S>
 class Multirotor {
  public:

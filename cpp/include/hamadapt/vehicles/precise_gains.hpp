@@ -3,18 +3,9 @@
 // authority, which a small error must not use up. The numbers are fixed, so that results stay repeatable.
 #pragma once
 
-#include "hamadapt/body.hpp"
+#include "hamadapt/vehicles/gain_rules.hpp"
 
 namespace hamadapt::detail {
-
-/// The estimator's bandwidths, as multiples of the outermost loop's.
-struct Pacing {
-  float filter;
-  float force;
-  float torque;
-  float actuator;
-  float feature;
-};
 
 /// What a model predicts, the estimator need not chase: it can be slower, and so quieter.
 constexpr Pacing pacing_of(bool multirotor, bool learned) {
@@ -24,56 +15,71 @@ constexpr Pacing pacing_of(bool multirotor, bool learned) {
   return learned ? Pacing{1.6F, 0.27F, 0.27F, 0.6F, 0.35F} : Pacing{2.7F, 0.9F, 0.9F, 0.4F, 0.35F};
 }
 
+/// One loop: its bandwidth is the lesser of `speed` over the latency, and that at which an error of `reach`
+/// (m or rad) takes the whole authority. `damping` is twice the damping ratio.
+struct Stiffness {
+  double speed;
+  double reach;
+  double damping;
+};
+
+/// For the least error under white noise, with at most 4% of chatter and 10 ms of delay to spare.
+struct Precise {
+  static constexpr double kLeastResponse = 0.011;    // s
+  static constexpr double kOverdrive[2] = {4, 6.5};  // the most lag over response: any body, a multirotor
+  static constexpr double kLeastLatency[2] = {0.035, 0.028};  // s, likewise
+  static constexpr double kSpareDelay = 0.01;                 // s
+  static constexpr double kSpareTiltDelay = 0.0123;           // s: sideways motion goes through two loops
+  static constexpr Stiffness kMoving{0.35, 0.08, 1.6};
+  static constexpr Stiffness kTurning{0.5, 0.3, 1.6};
+  static constexpr Stiffness kTilting{0.742, 0.85, 1.53};
+  static constexpr double kRotorShares[6] = {0.343, 0.343, 0.446, 1, 1, 0.4};  // of the bandwidth of tilting
+  static constexpr double kRotorDamping[6] = {1.32, 1.32, 1.12, kTilting.damping, kTilting.damping, 1.6};
+  static constexpr double kSmoothing = 0.18;  // over the position loop's bandwidth
+  static constexpr double kTrackingShare = 0.03;
+  static constexpr double kRateFeedforward = 0.45;
+  static constexpr double kMaxTilt = 1;        // rad
+  static constexpr double kApproach = 0.25;    // m: times the bandwidth, the most speed
+  static constexpr double kBrakingTime = 0.2;  // s at full authority, in which it must be shed
+  static constexpr double kMaxSpeed = 2;       // m/s
+};
+
 template <typename S, int A>
 Gains<S> precise_gains(const Vehicle<S, A>& vehicle, Law law, S period, S delay) {
   const bool multirotor = vehicle.multirotor;
+  const int kind = multirotor ? 1 : 0;
   S scale[6];
   wrench_scale(vehicle, scale);
   Gains<S> gains{};
-  gains.response_time = smaller(vehicle.lag, larger(S(0.011), vehicle.lag / (multirotor ? S(6.5) : S(4))));
+  gains.response_time =
+      smaller(vehicle.lag, larger(S(Precise::kLeastResponse), vehicle.lag / S(Precise::kOverdrive[kind])));
   const S acting = gains.response_time + (period + delay) / 2;
-  const S latency = larger(multirotor ? S(0.028) : S(0.035), acting + S(0.01));
-  // In rad/s, such that an error of `reach` (m or rad) takes the whole authority, at most.
-  const auto bandwidth = [&](int axis, S per_latency, S reach) {
-    return smaller(std::sqrt(scale[axis] / vehicle.mass_matrix[axis][axis] / reach), per_latency / latency);
+  const S latency = larger(S(Precise::kLeastLatency[kind]), acting + S(Precise::kSpareDelay));
+  const auto bandwidth = [&](int axis, const Stiffness& loop) {
+    return smaller(std::sqrt(scale[axis] / vehicle.mass_matrix[axis][axis] / S(loop.reach)),
+                   S(loop.speed) / latency);
   };
-  const auto turning_speed = [&](int axis) { return bandwidth(axis, S(0.742), S(0.85)); };
-  const S agility = smaller(turning_speed(3), turning_speed(4));
-  // Sideways motion goes through two loops, and so has the least margin when rotors saturate.
-  const S tilting = smaller(agility, S(0.742) / (acting + S(0.0123)));
-  const S rotor_speeds[6] = {
-      S(0.343) * tilting,       S(0.343) * tilting, S(0.446) * agility, tilting, tilting,
-      S(0.4) * turning_speed(5)};
-  constexpr S kRotorDamping[6] = {S(1.32), S(1.32), S(1.12), S(1.53), S(1.53), S(1.6)};
+  const S agility = smaller(bandwidth(3, Precise::kTilting), bandwidth(4, Precise::kTilting));
+  const S tilting = smaller(agility, S(Precise::kTilting.speed) / (acting + S(Precise::kSpareTiltDelay)));
   S pace = 1;  // the bandwidth of the first free axis
   for (int i = 5; i >= 0; --i) {
-    const S free_speed = i < 3 ? bandwidth(i, S(0.35), S(0.08)) : bandwidth(i, S(0.5), S(0.3));
-    const S speed = multirotor ? rotor_speeds[i] : free_speed;
-    const S inertia = larger(vehicle.mass_matrix[i][i], S(1e-9));
-    S* const stiffness = i < 3 ? &gains.position[i] : &gains.attitude[i - 3];
-    S* const damping = i < 3 ? &gains.velocity[i] : &gains.rate[i - 3];
-    *stiffness = inertia * speed * speed;
-    *damping = inertia * speed * (multirotor ? kRotorDamping[i] : S(1.6));
+    const Stiffness& loop = i < 3 ? Precise::kMoving : Precise::kTurning;
+    const S rotor_speed = i == 5 ? bandwidth(5, Precise::kTilting) : i == 2 ? agility : tilting;
+    const S speed = multirotor ? S(Precise::kRotorShares[i]) * rotor_speed : bandwidth(i, loop);
+    set_loop(gains, vehicle, i, speed * speed,
+             speed * S(multirotor ? Precise::kRotorDamping[i] : loop.damping));
     pace = vehicle.free_axes[i] ? speed : pace;
   }
-  pace = multirotor ? S(0.343) * agility : pace;
-  const Pacing pacing = pacing_of(multirotor, law == Law::kComposite);
-  gains.smoothing_time = S(0.18) / pace;
-  gains.filter_bandwidth = pace * static_cast<S>(pacing.filter);
-  gains.force_adaptation = pace * static_cast<S>(pacing.force);
-  gains.torque_adaptation = pace * static_cast<S>(pacing.torque);
-  gains.actuator_adaptation = pace * static_cast<S>(pacing.actuator);
-  gains.feature_adaptation = pace * static_cast<S>(pacing.feature);
-  gains.tracking_share = S(0.03);
-  gains.rate_feedforward = S(0.45);
-  // In the features' gauge, these make the paper's law an integrator well below the loop's bandwidth.
-  const int turning = multirotor ? 0 : 2;
-  gains.c_position = S(0.1) * pace / (scale[0] * scale[0]);
-  gains.c_velocity = S(0.5) * gains.c_position * gains.velocity[0];
-  gains.c_attitude = S(0.1) * pace / (scale[3 + turning] * scale[3 + turning]);
-  gains.c_rate = S(0.5) * gains.c_attitude * gains.rate[turning];
-  gains.max_tilt = 1;
-  gains.max_speed = smaller(smaller(S(0.25) * pace, S(0.2) * scale[0] / vehicle.mass_matrix[0][0]), S(2));
+  pace = multirotor ? S(Precise::kRotorShares[0]) * agility : pace;
+  set_pacing(gains, pacing_of(multirotor, law == Law::kComposite), pace);
+  set_paper_law(gains, scale, multirotor ? 0 : 2, pace);
+  gains.smoothing_time = S(Precise::kSmoothing) / pace;
+  gains.tracking_share = S(Precise::kTrackingShare);
+  gains.rate_feedforward = S(Precise::kRateFeedforward);
+  gains.max_tilt = S(Precise::kMaxTilt);
+  gains.max_speed = smaller(
+      smaller(S(Precise::kApproach) * pace, S(Precise::kBrakingTime) * scale[0] / vehicle.mass_matrix[0][0]),
+      S(Precise::kMaxSpeed));
   return gains;
 }
 
