@@ -47,6 +47,17 @@ class Controller {
   /// Back to the prior, as after construction. adapting() and airborne() stay as they are.
   void reset() noexcept { pipeline_.reset(memory_); }
 
+  /// Takes other gains, and keeps what was learned. All else in `config`, and `network`, must be as at
+  /// construction. False, with nothing changed, if the gains are invalid.
+  bool retune(const Config<S, Actuators>& config,
+              const Network<float, Features>* network = nullptr) noexcept {
+    const bool taken = pipeline_.retune(config, network);
+    if (taken && config.gains.velocity_trim == 0) {
+      memory_.tracker.velocity_bias = {};  // Nothing would correct it any more.
+    }
+    return taken;
+  }
+
   /// Clear this while the commands do not reach the actuators.
   void set_adapting(bool adapting) noexcept { memory_.adapting = adapting; }
   [[nodiscard]] bool adapting() const noexcept { return memory_.adapting; }

@@ -52,10 +52,16 @@ class Pipeline {
   template <typename... BodyArguments>
   Pipeline(const Config<S, A>& config, const Network<float, L>* network, const BodyArguments&... body)
       : body_(body...), error_(config_error(config, network, History)) {
-    if (error_ == nullptr) {
-      error_ =
-          configure(config, config.law == Law::kComposite || config.law == Law::kPaper ? network : nullptr);
+    retune(config, network);
+  }
+
+  bool retune(const Config<S, A>& config, const Network<float, L>* network) {
+    if (error_ != nullptr || config_error(config, network, History) != nullptr) {
+      return false;
     }
+    error_ =
+        configure(config, config.law == Law::kComposite || config.law == Law::kPaper ? network : nullptr);
+    return error_ == nullptr;
   }
 
   [[nodiscard]] const char* error() const { return error_; }
