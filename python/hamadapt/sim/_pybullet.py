@@ -1,4 +1,4 @@
-"""gym-pybullet-drones: its CF2X as a simulator, and a controller for its own loops."""
+"""gym-pybullet-drones' CF2X as a simulator."""
 
 import contextlib
 import io
@@ -7,28 +7,15 @@ import warnings
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._controller import Controller
 from .._errors import HamadaptError
-from .._gains import GainsLike
-from .._model import Model
-from .._reference import Reference
-from .._types import Array, PathLike
-from .._vehicle import Vehicle, as_vehicle, load_vehicle
+from .._types import Array
+from .._vehicle import Vehicle, load_vehicle
 from ._condition import Condition
-from ._flight import yaw_error
 from ._simulator import require_layout, rotation_matrix
 
 _CRASH_HEIGHT = 0.03  # m
 _CRASH_SPEED = 1.0  # m/s
-_ZERO = (0.0, 0.0, 0.0)
-
-
-def rate_to_body(quaternion_xyzw: ArrayLike, rate_world: ArrayLike) -> Array:
-    """PyBullet reports angular velocity in the world frame."""
-    with np.errstate(all="ignore"):  # The step reports a bad quaternion.
-        return np.asarray(rate_world, dtype=float) @ rotation_matrix(np.asarray(quaternion_xyzw, dtype=float))
 
 
 def _aviary(gui: bool, frequency: int) -> Any:
@@ -118,83 +105,3 @@ class PyBullet:
         if self._env is not None:
             self._env.close()
         self._env = self._bullet = None
-
-
-class PyBulletController:
-    """Takes the place of gym-pybullet-drones' DSLPIDControl. The arguments are those of Controller.
-
-    Attributes:
-        controller: The Controller inside, for its status and estimates.
-        reference: Its reference. The calls set position, velocity, yaw and yaw rate; set `acceleration`,
-            `jerk` and `snap` here to feed them forward.
-    """
-
-    def __init__(
-        self,
-        vehicle: Vehicle | PathLike = "crazyflie",
-        model: Model | PathLike | None = None,
-        *,
-        dt: float = 1 / 240,
-        law: str | None = None,
-        gains: GainsLike | None = None,
-        delay: float | None = None,
-    ) -> None:
-        vehicle = as_vehicle(vehicle)
-        if vehicle.thrust_per_rpm2 is None:
-            raise HamadaptError(f"vehicle {vehicle.name!r} needs [thrust_curve] per_rpm2 to command RPM")
-        self._per_rpm2 = vehicle.thrust_per_rpm2
-        self._options: dict[str, Any] = {"model": model, "law": law, "gains": gains, "delay": delay}
-        self.controller = Controller(vehicle, dt=dt, **self._options)
-        self.reference = Reference()
-        self._fresh = True
-
-    def reset(self) -> None:
-        self.controller.reset()
-        self._fresh = True
-
-    def computeControl(
-        self,
-        control_timestep: float,
-        cur_pos: ArrayLike,
-        cur_quat: ArrayLike,
-        cur_vel: ArrayLike,
-        cur_ang_vel: ArrayLike,
-        target_pos: ArrayLike,
-        target_rpy: ArrayLike = _ZERO,
-        target_vel: ArrayLike = _ZERO,
-        target_rpy_rates: ArrayLike = _ZERO,
-    ) -> tuple[Array, Array, float]:
-        """The rotors' RPM, the position error and the yaw error. `cur_ang_vel` is in the world frame.
-
-        The first call's `control_timestep` takes the place of `dt`, as the default gains depend on it.
-        """
-        if self._fresh and abs(control_timestep / self.controller.dt - 1) > 0.01:
-            adapting = self.controller.adapting
-            self.controller = Controller(self.controller.vehicle, dt=control_timestep, **self._options)
-            self.controller.adapting = adapting
-        self._fresh = False
-        reference = self.reference
-        reference.position, reference.velocity = target_pos, target_vel
-        reference.yaw, reference.yaw_rate = np.ravel(target_rpy)[2], np.ravel(target_rpy_rates)[2]
-        rate = rate_to_body(cur_quat, cur_ang_vel)
-        thrust = self.controller.step(cur_pos, cur_quat, cur_vel, rate, reference, dt=control_timestep)
-        return (
-            np.sqrt(thrust / self._per_rpm2),
-            reference.position - np.ravel(cur_pos),
-            float(yaw_error(np.ravel(cur_quat), reference.yaw)),
-        )
-
-    def computeControlFromState(
-        self,
-        control_timestep: float,
-        state: Array,
-        target_pos: ArrayLike,
-        target_rpy: ArrayLike = _ZERO,
-        target_vel: ArrayLike = _ZERO,
-        target_rpy_rates: ArrayLike = _ZERO,
-    ) -> tuple[Array, Array, float]:
-        """The same, from one drone's 20 observed values."""
-        measured = state[0:3], state[3:7], state[10:13], state[13:16]
-        return self.computeControl(
-            control_timestep, *measured, target_pos, target_rpy, target_vel, target_rpy_rates
-        )
