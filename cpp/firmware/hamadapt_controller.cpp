@@ -29,7 +29,11 @@ static_assert(HAMADAPT_SATURATED == hamadapt::kSaturated &&
               HAMADAPT_LIMITED == hamadapt::kLimited &&
               HAMADAPT_WEIGHTS_LIMITED == hamadapt::kWeightsLimited &&
               HAMADAPT_NUMERICAL == hamadapt::kNumerical &&
-              HAMADAPT_INVALID_CONFIG == hamadapt::kInvalidConfig);
+              HAMADAPT_INVALID_CONFIG == hamadapt::kInvalidConfig && HAMADAPT_STALE == hamadapt::kStale &&
+              HAMADAPT_INVALID_SIGNAL == hamadapt::kInvalidSignal);
+
+constexpr hamadapt::Output kOutput = constants::kConfig.output;
+constexpr float kMostFactor = 4;  // on a gain; more, or less than its inverse, is a slip of the finger
 
 // Each C structure holds the same floats as the core's, in the same order.
 #define HAMADAPT_SAME(c, core, field) (offsetof(c, field) == offsetof(core, field))
@@ -44,7 +48,8 @@ static_assert(HAMADAPT_SAME(hamadapt_reference, Reference, velocity) &&
               HAMADAPT_SAME(hamadapt_reference, Reference, yaw_rate) &&
               HAMADAPT_SAME(hamadapt_reference, Reference, quaternion_xyzw) &&
               HAMADAPT_SAME(hamadapt_reference, Reference, rate_body) &&
-              HAMADAPT_SAME(hamadapt_reference, Reference, angular_acceleration_body));
+              HAMADAPT_SAME(hamadapt_reference, Reference, angular_acceleration_body) &&
+              HAMADAPT_SAME(hamadapt_reference, Reference, velocity_only));
 
 template <typename To, typename From>
 void copy(To& to, const From& from) {
@@ -56,6 +61,8 @@ struct Instance {
   Controller controller{constants::kConfig, constants::kNetwork};
   State state;  // here, to spare the caller's stack
   Reference reference;
+  hamadapt_gain_factors factors{};
+  bool tight = false;
   bool stepped = false;
 };
 
@@ -76,6 +83,65 @@ bool agree(const float* actual, const float* expected, const float* tolerance, i
   return true;
 }
 
+void write_command(const Controller& controller, float* command) {
+  if constexpr (kOutput == hamadapt::Output::kActuators) {
+    std::memcpy(command, controller.command().data(), HAMADAPT_COMMANDS * sizeof(float));
+  } else {
+    const hamadapt::Setpoint<float> setpoint = controller.setpoint();
+    const bool rates = kOutput == hamadapt::Output::kRates;
+    command[0] = setpoint.thrust;
+    std::memcpy(command + 1, rates ? setpoint.rate_body.data() : setpoint.quaternion_xyzw.data(),
+                (HAMADAPT_COMMANDS - 1) * sizeof(float));
+  }
+}
+
+/// Not inlined, so that its copy of the configuration never lies on the stack below a step.
+[[gnu::noinline]] bool retune(const hamadapt_gain_factors& factors, bool tight) {
+  bool valid = true;
+  const auto scale = [&valid](float& gain, float factor) {
+    valid = valid && (factor == 0 || (factor >= 1 / kMostFactor && factor <= kMostFactor));
+    gain *= factor == 0 ? 1 : factor;
+  };
+  auto config = constants::kConfig;
+  hamadapt::Gains<float>& gains = config.gains;
+  if (tight) {
+    gains = constants::kTightGains;
+  }
+  for (int i = 0; i < 3; ++i) {
+    scale(gains.position[i], factors.position);
+    scale(gains.velocity[i], factors.velocity);
+    scale(gains.attitude[i], factors.attitude);
+    scale(gains.rate[i], factors.rate);
+  }
+  scale(gains.force_adaptation, factors.adaptation);
+  scale(gains.torque_adaptation, factors.adaptation);
+  scale(gains.actuator_adaptation, factors.adaptation);
+  scale(gains.feature_adaptation, factors.adaptation);
+  Instance& self = instance();
+  if (!valid || !self.controller.retune(config, constants::kNetwork)) {
+    return false;
+  }
+  self.factors = factors;
+  self.tight = tight;
+  return true;
+}
+
+/// Whether the controller makes of the recording what Python did.
+bool replays() {
+  bool same = true;
+  for (const constants::Sample& sample : constants::kRecording) {
+    float command[HAMADAPT_COMMANDS];
+    float disturbance[6];
+    const hamadapt_extras extras{sample.signals, sample.specific_force};
+    hamadapt_step_with(&sample.state, &constants::kRecordedReference, constants::kRecordedPeriod, true,
+                       &extras, command);
+    hamadapt_disturbance(disturbance);
+    same = same && agree(command, sample.command, constants::kCommandTolerance, HAMADAPT_COMMANDS) &&
+           agree(disturbance, sample.disturbance, constants::kDisturbanceTolerance, 6);
+  }
+  return same;
+}
+
 }  // namespace
 
 const char* hamadapt_init(void) {
@@ -91,10 +157,37 @@ void hamadapt_reset(void) {
   }
 }
 
+void hamadapt_set_airborne(hamadapt_airborne airborne) {
+  using hamadapt::Airborne;
+  if (built) {
+    instance().controller.set_airborne(airborne == HAMADAPT_IN_AIR      ? Airborne::kYes
+                                       : airborne == HAMADAPT_ON_GROUND ? Airborne::kNo
+                                                                        : Airborne::kDetect);
+  }
+}
+
+bool hamadapt_scale_gains(const hamadapt_gain_factors* factors) {
+  return built && retune(*factors, instance().tight);
+}
+
+void hamadapt_use_tight_gains(bool tight) {
+  if (built) {
+    retune(instance().factors, tight);
+  }
+}
+
 uint32_t hamadapt_step(const hamadapt_state* state, const hamadapt_reference* reference, float dt,
-                       bool adapting, float command[HAMADAPT_ACTUATORS]) {
+                       bool adapting, float command[HAMADAPT_COMMANDS]) {
+  return hamadapt_step_with(state, reference, dt, adapting, nullptr, command);
+}
+
+uint32_t hamadapt_step_with(const hamadapt_state* state, const hamadapt_reference* reference, float dt,
+                            bool adapting, const hamadapt_extras* extras, float command[HAMADAPT_COMMANDS]) {
   if (!built) {
-    std::memset(command, 0, HAMADAPT_ACTUATORS * sizeof(float));
+    std::memset(command, 0, HAMADAPT_COMMANDS * sizeof(float));
+    if constexpr (kOutput == hamadapt::Output::kAttitude) {
+      command[HAMADAPT_COMMANDS - 1] = 1;
+    }
     return HAMADAPT_INVALID_CONFIG;
   }
   Instance& self = instance();
@@ -106,8 +199,10 @@ uint32_t hamadapt_step(const hamadapt_state* state, const hamadapt_reference* re
   }
   self.stepped = true;
   self.controller.set_adapting(adapting);
-  const hamadapt::Status status = self.controller.step(self.state, self.reference, dt);
-  std::memcpy(command, self.controller.command().data(), HAMADAPT_ACTUATORS * sizeof(float));
+  const hamadapt_extras given = extras == nullptr ? hamadapt_extras{} : *extras;
+  const hamadapt::Status status =
+      self.controller.step(self.state, self.reference, dt, {given.signals, given.specific_force});
+  write_command(self.controller, command);
   return status;
 }
 
@@ -122,20 +217,20 @@ const char* hamadapt_self_test(void) {
   if (!built || instance().stepped) {
     return "the self-test runs only after hamadapt_init or hamadapt_reset, before any step";
   }
-  const char* error = instance().controller.error();
-  for (const constants::Sample& sample : constants::kRecording) {
-    float command[HAMADAPT_ACTUATORS];
-    float disturbance[6];
-    hamadapt_step(&sample.state, &constants::kRecordedReference, constants::kRecordedPeriod, true, command);
-    hamadapt_disturbance(disturbance);
-    if (error == nullptr &&
-        !(agree(command, sample.command, constants::kCommandTolerance, HAMADAPT_ACTUATORS) &&
-          agree(disturbance, sample.disturbance, constants::kDisturbanceTolerance, 6))) {
-      error = "the results differ from Python's: check the compiler's flags, and export again";
-    }
+  Instance& self = instance();
+  if (const char* error = self.controller.error()) {
+    return error;
   }
+  // The recording was made with the settings of a new controller.
+  const hamadapt::Airborne airborne = self.controller.airborne();
+  const hamadapt_gain_factors factors = self.factors;
+  const bool tight = self.tight;
+  hamadapt_init();
+  const bool same = replays();
+  retune(factors, tight);
+  instance().controller.set_airborne(airborne);
   hamadapt_reset();
-  return error;
+  return same ? nullptr : "the results differ from Python's: check the compiler's flags, and export again";
 }
 
 void hamadapt_state_from_ned(hamadapt_state* state) {
@@ -148,4 +243,12 @@ void hamadapt_reference_from_ned(hamadapt_reference* reference) {
   Reference ned;
   copy(ned, *reference);
   copy(*reference, hamadapt::reference_from_ned(ned));
+}
+
+void hamadapt_command_to_ned([[maybe_unused]] float command[HAMADAPT_COMMANDS]) {
+  if constexpr (kOutput != hamadapt::Output::kActuators) {
+    for (int i = 2; i < 4 && i < HAMADAPT_COMMANDS; ++i) {  // y and z, of a rate or of a quaternion
+      command[i] = -command[i];
+    }
+  }
 }

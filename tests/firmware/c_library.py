@@ -30,6 +30,7 @@ def load(library: Path) -> ctypes.CDLL:
         shutil.copyfile(library, copy.name)
     c = ctypes.CDLL(copy.name)
     c.hamadapt_init.restype = c.hamadapt_self_test.restype = ctypes.c_char_p
+    c.hamadapt_scale_gains.restype = ctypes.c_bool
     return c
 
 
@@ -41,8 +42,10 @@ def floats(*parts: ArrayLike) -> Any:
 class CController:
     """Steps like hamadapt.Controller, so that sim.fly can fly it."""
 
-    def __init__(self, library: Path, vehicle: hamadapt.Vehicle, dt: float) -> None:
-        self.c, self.vehicle, self.dt = load(library), vehicle, dt
+    def __init__(
+        self, library: Path, vehicle: hamadapt.Vehicle, dt: float, output: str = "actuators"
+    ) -> None:
+        self.c, self.vehicle, self.dt, self.output = load(library), vehicle, dt, output
         self.adapting, self.status = True, 0
         if error := self.c.hamadapt_init():
             raise RuntimeError(error)
@@ -55,13 +58,19 @@ class CController:
         rate_body: ArrayLike,
         reference: hamadapt.Reference,
         dt: float | None = None,
+        signals: ArrayLike | None = None,
+        specific_force: ArrayLike | None = None,
     ) -> Array:
-        command = floats(np.zeros(self.vehicle.actuators))
-        self.status = self.c.hamadapt_step(
+        command = floats(np.zeros({"rates": 4, "attitude": 5}.get(self.output, self.vehicle.actuators)))
+        given = [None if each is None else floats(each) for each in (signals, specific_force)]
+        extras = (ctypes.c_void_p * 2)(*(None if each is None else ctypes.addressof(each) for each in given))
+        plain = signals is None and specific_force is None
+        self.status = (self.c.hamadapt_step if plain else self.c.hamadapt_step_with)(
             floats(position, quaternion_xyzw, velocity_world, rate_body),
             floats(reference._rows()),
             ctypes.c_float(self.dt if dt is None else dt),
             ctypes.c_bool(self.adapting),
+            *([] if plain else [extras]),
             command,
         )
         return np.array(command, dtype=float)

@@ -123,8 +123,8 @@ def rough_inputs(controller: hamadapt.Controller) -> Array:
         start=[2, -2, 0, 0.9, 0.3, 0, 0.2, 8, 0, 0, 9, -9, 9],
         lost_distance=1e3,
     )
-    held = np.zeros((round(3 / controller.dt), 41), dtype=np.float32)
-    held[:, [6, 33]], held[:, 13:16], held[:, 40] = 1, (3, 3, 3), controller.dt
+    held = np.zeros((round(3 / controller.dt), 44), dtype=np.float32)
+    held[:, [6, 33]], held[:, 13:16], held[:, 43] = 1, (3, 3, 3), controller.dt
     held[:, 28] = np.linspace(2, 3, len(held))  # a new yaw at each step
-    held[-3, 6], held[-2, 33], held[-1, 40] = 9, 9, -1  # bad quaternions, and a bad period
+    held[-3, 6], held[-2, 33], held[-1, 43] = 9, 9, -1  # bad quaternions, and a bad period
     return np.vstack([inputs_of(flight, controller.dt), held])

@@ -94,7 +94,7 @@ def test_calls_before_init_are_safe(library):
     c, command = load(library), floats(np.ones(4))
     c.hamadapt_reset()
     assert b"hamadapt_init" in c.hamadapt_self_test()
-    status = c.hamadapt_step(floats(*LEVEL), floats(np.zeros(27)), ctypes.c_float(DT), True, command)
+    status = c.hamadapt_step(floats(*LEVEL), floats(np.zeros(30)), ctypes.c_float(DT), True, command)
     assert status == 1 << 11 and not any(command)
 
 
@@ -156,12 +156,12 @@ def test_ned_conversions_agree_with_scipy(controller):
         assert np.delete(state, range(3, 7)) == pytest.approx(flip.apply(vectors).ravel(), abs=1e-6)
         assert (Rotation.from_quat(state[3:7]).inv() * flip * attitude * flip).magnitude() < 1e-6
 
-        ned = Reference._from_rows(rng.normal(size=27))
+        ned = Reference._from_rows(rng.normal(size=30))
         ned.quaternion_xyzw = attitude.as_quat()
         converted = floats(ned._rows())
         controller.c.hamadapt_reference_from_ned(converted)
         ours = Reference._from_rows(np.array(converted))
-        for name in FIELDS.keys() - {"yaw", "yaw_rate", "quaternion_xyzw"}:
+        for name in FIELDS.keys() - {"yaw", "yaw_rate", "quaternion_xyzw", "velocity_only"}:
             assert getattr(ours, name) == pytest.approx(flip.apply(getattr(ned, name)), abs=1e-6)
         for time in (0, 0.5):
             target, theirs = (

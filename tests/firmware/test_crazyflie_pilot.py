@@ -12,7 +12,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import hamadapt
-from firmware.c_library import floats, load
+from firmware.c_library import load
 from hamadapt import Reference, Status, sim
 from hamadapt.export import export
 
@@ -20,8 +20,9 @@ pytestmark = pytest.mark.skipif(
     not (shutil.which("cmake") and shutil.which("cc")), reason="needs cmake and cc"
 )
 
-VEHICLE = hamadapt.load_vehicle("crazyflie").replace(actuators={"lag": 0.05, "min": 0.013, "max": 0.12})
+VEHICLE = hamadapt.load_vehicle("crazyflie-2.1").replace(delay=0.0, actuators={"min": 0.013})
 MOST_THRUST = 0.18
+UP = np.array([0, 0, 9.81])
 OFF, ABSOLUTE, VELOCITY = range(3)
 HOLD, ANGLE, RATE, QUATERNION = range(4)
 Vector, Quaternion = c_float * 3, c_float * 4
@@ -37,7 +38,7 @@ Setpoint = structure(
     velocity_body=c_bool,
     **dict.fromkeys(("position", "velocity", "acceleration", "jerk"), Vector),
     yaw_deg=c_float,
-    yaw_rate_deg=c_float,
+    rate_deg=Vector,
     quaternion=Quaternion,
 )
 Input = structure(
@@ -45,20 +46,33 @@ Input = structure(
     motors_off=c_bool,
     position=Vector,
     velocity=Vector,
+    position_variance=Vector,
+    variance=Vector,
     quaternion=Quaternion,
     gyro_deg=Vector,
+    accelerometer_g=Vector,
+    signals=c_float * 1,
     setpoint=Setpoint,
+    adapt=c_bool,
+    allow_tight=c_bool,
+    use_accelerometer=c_bool,
+    factors=c_float * 5,
 )
 Memory = structure(
     error=c_char_p,
     least_thrust=c_float,
     most_thrust=c_float,
-    **dict.fromkeys(("tested", "active", "on_ground"), c_bool),
+    **dict.fromkeys(("tested", "active", "waiting", "on_ground"), c_bool),
+    lost=c_bool * 3,
+    tight=c_bool,
+    factors_refused=c_bool,
     ground_height=c_float,
     status=c_uint32,
     motor_share=c_float * 4,
+    disturbance=c_float * 6,
+    factors=c_float * 5,
     state=c_float * 13,
-    reference=c_float * 27,
+    reference=c_float * 30,
 )
 
 
@@ -72,7 +86,7 @@ class Crazyflie:
             *map(ctypes.sizeof, (Memory, Input))
         ]
         self.c.probe_init(ctypes.byref(self.memory), c_float(least_thrust), c_float(most_thrust))
-        self.input = Input(motors_off=motors_off, quaternion=(0, 0, 0, 1))
+        self.input = Input(motors_off=motors_off, quaternion=(0, 0, 0, 1), adapt=True)
         self.setpoint = self.input.setpoint
         self.run(1)
         self.input.motors_off, self.setpoint.mode[:] = False, [ABSOLUTE] * 3
@@ -89,9 +103,40 @@ class Crazyflie:
 
     @property
     def disturbance(self):
-        wrench = floats(np.ones(6))
-        self.c.hamadapt_disturbance(wrench)
-        return np.array(wrench)
+        return np.array(self.memory.disturbance)
+
+    def fly(self, path, duration, send, **options):
+        """In the air from the start. `send(setpoint, reference)` fills in each setpoint."""
+
+        def step(position, quaternion, velocity, rate, reference):
+            given = self.input
+            given.position[:], given.quaternion[:], given.velocity[:] = position, quaternion, velocity
+            given.gyro_deg[:] = np.degrees(rate)
+            send(self.setpoint, reference)
+            assert self.run()
+            return MOST_THRUST * np.array(self.memory.motor_share)
+
+        return sim.fly(SimpleNamespace(vehicle=VEHICLE, dt=0.002, step=step), path, duration, **options)
+
+
+def body_rates(reference):
+    """Of the attitude whose z is along the thrust and whose y is across the heading, by differences."""
+
+    def attitude(time):
+        z = reference.acceleration + time * reference.jerk + UP
+        y = np.cross(z, [np.cos(reference.yaw), np.sin(reference.yaw), 0])
+        return Rotation.from_matrix(np.transpose([a / np.linalg.norm(a) for a in (np.cross(y, z), y, z)]))
+
+    roll, pitch, _ = (attitude(-1e-5).inv() * attitude(1e-5)).as_rotvec() / 2e-5
+    return roll, pitch, reference.yaw_rate * attitude(0).as_matrix()[2, 2]  # as the firmware's planner has it
+
+
+def send_planned(setpoint, reference):
+    for name in ("position", "velocity", "acceleration", "jerk"):
+        getattr(setpoint, name)[:] = getattr(reference, name)
+    thrust = reference.acceleration + UP
+    setpoint.yaw_mode, setpoint.yaw_deg = ANGLE, np.degrees(reference.yaw)
+    setpoint.rate_deg[2] = np.degrees(reference.yaw_rate * thrust[2] / np.linalg.norm(thrust))
 
 
 @pytest.fixture(scope="module")
@@ -110,24 +155,13 @@ def crazyflie(library):
 
 
 def test_a_flight_in_the_firmwares_units_equals_pythons(crazyflie):
-    def step(position, quaternion, velocity, rate, reference):
-        given, setpoint = crazyflie.input, crazyflie.setpoint
-        given.position[:], given.quaternion[:], given.velocity[:] = position, quaternion, velocity
-        given.gyro_deg[:] = np.degrees(rate)
-        for name in ("position", "velocity", "acceleration", "jerk"):
-            getattr(setpoint, name)[:] = getattr(reference, name)
-        setpoint.yaw_mode = ANGLE
-        setpoint.yaw_deg, setpoint.yaw_rate_deg = np.degrees([reference.yaw, reference.yaw_rate])
-        assert crazyflie.run()
-        return MOST_THRUST * np.array(crazyflie.memory.motor_share)
-
     def path(time):
         reference = wander(time)
         reference.snap = [0, 0, 0]  # A setpoint has none.
         return reference
 
     wander, condition = sim.wander(VEHICLE, effort=0.5), sim.random_condition(VEHICLE)
-    flight = sim.fly(SimpleNamespace(vehicle=VEHICLE, dt=0.002, step=step), path, 3.0, condition=condition)
+    flight = crazyflie.fly(path, 3.0, send_planned, condition=condition)
     expected = sim.fly(hamadapt.Controller(VEHICLE, dt=0.002), path, 3.0, condition=condition)
     assert not flight.lost
     assert np.abs(flight.state - expected.state).max() < 1e-3
@@ -161,17 +195,111 @@ def test_it_lets_go_and_forgets_when_the_motors_are_off(crazyflie):
     assert crazyflie.run(400) and not crazyflie.disturbance.any()
 
 
-def test_it_adapts_only_between_lift_off_and_touch_down(crazyflie):
+def test_it_is_on_the_ground_only_until_it_has_left(crazyflie):
     crazyflie.setpoint.position[:] = 0.1, 0, 0.03
     crazyflie.run(3000)
-    assert not crazyflie.disturbance.any()
-    crazyflie.input.position[2] = 0.06
+    assert crazyflie.memory.status & Status.GROUNDED and not crazyflie.disturbance.any()
+    crazyflie.input.position[2], crazyflie.input.velocity[2] = 0.06, 0.3
     crazyflie.run(200)
-    assert crazyflie.disturbance.any()
-    crazyflie.input.position[2], crazyflie.input.velocity[2] = 0.01, -0.5
+    assert not crazyflie.memory.on_ground and crazyflie.disturbance.any()
+    crazyflie.input.position[2] = crazyflie.input.velocity[2] = 0  # in the air beside a table, say
     assert crazyflie.run() and not crazyflie.memory.on_ground
-    crazyflie.input.velocity[2] = 0
-    assert crazyflie.run() and crazyflie.memory.on_ground
+
+
+def test_setpoints_at_10_hz_are_carried_forward(crazyflie):
+    flight = crazyflie.fly(sim.held(sim.figure_eight(), 10), 5.0, send_planned)
+    assert flight.rms_error(after=2.0) < 0.02 and flight.activity() < 0.02
+
+
+def test_a_velocity_is_flown_wherever_the_vehicle_is(crazyflie):
+    def send(setpoint, reference):
+        setpoint.mode[:], setpoint.velocity[0], setpoint.position[2] = (VELOCITY, VELOCITY, ABSOLUTE), 0.5, 1
+
+    flight = crazyflie.fly(lambda time: Reference([5, 5, 1]), 4.0, send)
+    assert flight.state[-1, 7:10] == pytest.approx([0.5, 0, 0], abs=0.02)
+    assert flight.state[-1, 2] == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_full_state_setpoints_rates_give_the_jerk_across_the_thrust(crazyflie, seed):
+    acceleration, jerk, (yaw, yaw_rate, _) = 3 * np.random.default_rng(seed).uniform(-1, 1, (3, 3))
+    setpoint = crazyflie.setpoint
+    setpoint.yaw_mode, setpoint.quaternion[:] = QUATERNION, Rotation.from_euler("z", yaw).as_quat()
+    setpoint.acceleration[:] = acceleration
+    sent = Reference(acceleration=acceleration, jerk=jerk, yaw=yaw, yaw_rate=yaw_rate)
+    setpoint.rate_deg[:] = np.degrees(body_rates(sent))
+    crazyflie.run()
+    thrust = acceleration + UP
+    assert crazyflie.reference.jerk == pytest.approx(
+        jerk - thrust * (thrust @ jerk) / (thrust @ thrust), abs=1e-4
+    )
+    assert crazyflie.reference.yaw_rate == pytest.approx(yaw_rate, rel=1e-5)
+
+
+def test_an_uncertain_estimate_is_a_lost_position(crazyflie):
+    crazyflie.input.position[2] = crazyflie.setpoint.position[2] = 1
+    for variance, lost in ((0.01, False), (0.02, False), (0.04, True), (0.02, True), (0.01, False)):
+        crazyflie.input.variance[1] = variance
+        assert crazyflie.run(10) and list(crazyflie.memory.lost) == [lost, lost, False]
+        assert bool(crazyflie.memory.status & Status.INVALID_STATE) == lost
+        assert np.isfinite(crazyflie.memory.state[2])
+
+
+@pytest.mark.parametrize("fault", ["position", "setpoint"])
+def test_it_takes_over_only_with_a_whole_state_and_setpoint(crazyflie, fault):
+    spoilt = crazyflie.input.variance if fault == "position" else crazyflie.setpoint.position
+    spoilt[0] = np.inf
+    assert not any(crazyflie.run(1) for _ in range(6))
+    spoilt[0] = 0
+    assert crazyflie.run()
+
+
+def test_tight_gains_need_an_accurate_position(crazyflie):
+    crazyflie.input.allow_tight = True
+    for variance, tight in (
+        (100, False),
+        (2e-4, False),
+        (1e-5, True),
+        (2e-4, True),
+        (np.nan, False),
+        (0, True),
+    ):
+        crazyflie.input.position_variance[0] = variance
+        assert crazyflie.run() and crazyflie.memory.tight == tight
+    crazyflie.input.allow_tight = False
+    assert crazyflie.run() and not crazyflie.memory.tight
+
+
+def test_tight_gains_correct_a_biased_velocity_and_leave_no_bias_behind(library):
+    def fly(tight_until):
+        crazyflie = Crazyflie(library)
+
+        def send(setpoint, reference):
+            send_planned(setpoint, reference)
+            crazyflie.input.allow_tight = crazyflie.input.tick < 1000 * tight_until
+            crazyflie.input.velocity[0] += 0.1 * (crazyflie.input.tick < 3000)
+
+        return crazyflie.fly(lambda time: Reference([0, 0, 1]), 7.0, send).error
+
+    gentle, tight = fly(0), fly(3)
+    assert tight[1499] < 0.1 * gentle[1499] and tight[-1] < 0.005
+
+
+def test_parameters_act_in_flight(library):
+    def command(**changes):
+        crazyflie = Crazyflie(library)
+        crazyflie.input.position[2], crazyflie.setpoint.position[2], crazyflie.input.gyro_deg[0] = 1, 1, 5
+        crazyflie.input.accelerometer_g[:] = 0.1, 0, 1
+        crazyflie.run(10)
+        for name, value in changes.items():
+            setattr(crazyflie.input, name, value)
+        assert crazyflie.run(100)
+        return (*crazyflie.memory.motor_share, crazyflie.memory.factors_refused)
+
+    usual = command()
+    changed = command(adapt=False), command(use_accelerometer=True), command(factors=(1, 1, 1, 2, 1))
+    assert len({usual, *changed}) == 4 and not any(each[-1] for each in changed)
+    assert command(factors=(1, 1, 1, 20, 1)) == (*usual[:4], True)
 
 
 def test_a_body_velocity_turns_with_the_heading(crazyflie):
@@ -181,7 +309,7 @@ def test_a_body_velocity_turns_with_the_heading(crazyflie):
     setpoint.mode[:], setpoint.velocity_body = (VELOCITY, VELOCITY, ABSOLUTE), True
     setpoint.velocity[:], setpoint.position[2] = (1, 0.5, 0), 0.5
     crazyflie.run()
-    assert crazyflie.reference.position == pytest.approx([5, 6, 0.5])
+    assert crazyflie.reference.position[2] == 0.5 and list(crazyflie.reference.velocity_only) == [1, 1, 0]
     assert crazyflie.reference.velocity == pytest.approx([-0.5, 1, 0], abs=1e-6)
     assert crazyflie.reference.yaw == pytest.approx(np.pi / 2)
 
@@ -194,7 +322,7 @@ def test_yaw_from_a_quaternion(crazyflie):
 
 
 def test_a_yaw_rate_is_integrated_across_half_a_turn_and_never_runs_away(crazyflie):
-    crazyflie.setpoint.yaw_mode, crazyflie.setpoint.yaw_rate_deg = RATE, 90
+    crazyflie.setpoint.yaw_mode, crazyflie.setpoint.rate_deg[2] = RATE, 90
     crazyflie.input.quaternion[:] = Rotation.from_euler("z", 3.1).as_quat()
     crazyflie.run(100)
     crazyflie.input.quaternion[:] = Rotation.from_euler("z", 3.2).as_quat()
@@ -206,13 +334,13 @@ def test_a_yaw_rate_is_integrated_across_half_a_turn_and_never_runs_away(crazyfl
 
 def test_a_nan_in_a_setpoint_passes(crazyflie):
     crazyflie.run()
-    crazyflie.setpoint.yaw_mode, crazyflie.setpoint.yaw_rate_deg = RATE, np.nan
+    crazyflie.setpoint.yaw_mode, crazyflie.setpoint.rate_deg[2] = RATE, np.nan
     crazyflie.run()
     assert crazyflie.memory.status & Status.INVALID_REFERENCE
     assert all(0 < share < 1 for share in crazyflie.memory.motor_share)
-    crazyflie.setpoint.yaw_rate_deg = 0
+    crazyflie.setpoint.rate_deg[2] = 0
     crazyflie.run()
-    assert crazyflie.memory.status == Status.OK
+    assert not crazyflie.memory.status & Status.INVALID_REFERENCE
 
 
 @pytest.mark.parametrize(

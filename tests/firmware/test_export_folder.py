@@ -72,6 +72,12 @@ def test_limits_are_checked_against_the_firmwares(tmp_path, low, high, named):
     assert [re.search(r"THRUST_M..", warning)[0] for warning in warnings] == named
 
 
+@pytest.mark.parametrize(("gains", "second"), [(None, True), ("precise", False), ({"max_speed": 1}, False)])
+def test_only_default_gains_get_a_tight_set(tmp_path, gains, second):
+    export("crazyflie-2.1", out=tmp_path, target="crazyflie", gains=gains)
+    assert ("kTightGains = kConfig.gains;" not in (tmp_path / "hamadapt_constants.hpp").read_text()) == second
+
+
 def test_command_passes_its_options_on(tmp_path):
     (tmp_path / "gains.toml").write_text("max_speed = 1.375\n")
     options = ["--dt", 0.01, "--delay", 0.02, "--law", "none", "--gains", tmp_path / "gains.toml"]
@@ -85,8 +91,8 @@ def test_command_passes_its_options_on(tmp_path):
 def test_constants_are_written_in_the_order_of_their_structure(tmp_path, structure):
     export("crazyflie", out=tmp_path)
     header = (tmp_path / "include" / "hamadapt" / "config.hpp").read_text()
-    body = re.sub(r"//.*|static .*", "", header.split(f"struct {structure} {{")[1].split("};")[0])
-    members = re.findall(r"(\w+)(?:\[.*\])?;", body)
+    body = re.sub(r"//.*|static .*", "", header.split(f"struct {structure} {{")[1].split("\n};")[0])
+    members = re.findall(r"(\w+)(?:\[.*\])?(?: = .*)?;", body)
     written = re.findall(r"/\* (\w+) \*/", (tmp_path / "hamadapt_constants.hpp").read_text())
     assert [name for name in written if name in members][: len(members)] == members != []
 

@@ -11,7 +11,8 @@ from ._output import JsonFlag, note, print_json, print_table
 def command(
     out: Annotated[Path, typer.Option(help="The folder to write. Your other files in it stay.")],
     model: Annotated[
-        str | None, typer.Argument(help="A shipped model's name or a model file; none for an observer.")
+        str | None,
+        typer.Argument(help="physics, a shipped model or a model file; none for an observer."),
     ] = None,
     vehicle: Annotated[
         str | None, typer.Option(help="A preset's name or a vehicle file; by default the model's own.")
@@ -21,21 +22,37 @@ def command(
         float | None, typer.Option(help="The age of the state in s; by default the vehicle file's.")
     ] = None,
     law: Annotated[str | None, typer.Option(help="composite, observer, paper or none.")] = None,
-    gains: Annotated[Path | None, typer.Option(help="A gains file.")] = None,
+    gains: Annotated[
+        Path | None, typer.Option(help="robust (the default), precise, or a gains file.")
+    ] = None,
     target: Annotated[
         str, typer.Option(help="generic, or crazyflie to add an out-of-tree controller for its firmware.")
     ] = "generic",
     json: JsonFlag = False,
+    output: Annotated[
+        str | None, typer.Option(help="actuators, or rates or attitude for an autopilot's inner loop.")
+    ] = None,
 ) -> None:
     """Write a controller as a folder to drop into firmware."""
     from ..export import export
 
-    result = export(model, out=out, vehicle=vehicle, dt=dt, delay=delay, law=law, gains=gains, target=target)
+    result = export(
+        model,
+        out=out,
+        vehicle=vehicle,
+        dt=dt,
+        delay=delay,
+        law=law,
+        gains=gains,
+        target=target,
+        output=output,
+    )
     if json:
         print_json(result)
     else:
         units = {"dt": "dt (s)", "delay": "delay (s)", "lag": "lag (s)"}
-        rows = [(units.get(key, key), value) for key, value in result.items() if key != "warnings"]
+        shown = result | {"signals": ", ".join(result["signals"]) or "none"}
+        rows = [(units.get(key, key), value) for key, value in shown.items() if key != "warnings"]
         print_table("Exported", ["setting", "value"], rows)
     for warning in result["warnings"]:
         note(f"warning: {warning}")

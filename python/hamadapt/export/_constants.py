@@ -10,6 +10,7 @@ import numpy as np
 
 from .._config import Settings
 from .._errors import HamadaptError
+from .._gains import Gains
 from .._network import MAX_HIDDEN, Network
 from .._types import Array
 from .._version import __version__
@@ -47,12 +48,18 @@ def _initializer(value: Any, depth: int = 0) -> str:
     return "{\n" + "".join(f"{indent}{item},\n" for item in items) + "  " * depth + "}"
 
 
+def _string(text: str) -> str:
+    """A C string literal. All but the plainest characters are escaped, so that it stays text."""
+    data = text.encode(errors="replace")
+    return '"' + re.sub(rb"[^A-Za-z0-9 ._+-]", lambda found: b"\\%03o" % found[0][0], data).decode() + '"'
+
+
 def _banner(settings: Settings) -> str:
     # Only these characters are safe in a comment: a backslash or a trigraph would continue the line.
     name = re.sub(r"[^A-Za-z0-9 ._+-]", "_", settings.vehicle.name)[:60]
     return (
         f"// Written by hamadapt {__version__}. To change it, export again.\n"
-        f'// Vehicle "{name}", law {settings.law}, {1 / settings.dt:g} Hz.\n'
+        f'// Vehicle "{name}", law {settings.law}, output {settings.output}, {1 / settings.dt:g} Hz.\n'
         "#pragma once\n\n"
     )
 
@@ -72,21 +79,27 @@ def _packed(network: Network) -> dict[str, Any]:
         "hidden_weight": network.hidden_weight.T,
         "output_bias": (network.output_bias * unit)[order],
         "output_weight": output_weight[:, order],
+        "signals": network.extra_signals,
     }
 
 
-def sizes_header(settings: Settings) -> str:
+def sizes_header(settings: Settings, recording: Recording) -> str:
     """hamadapt_sizes.h, which is C."""
+    names = ", ".join(map(_string, recording.signals)) or '""'
     return (
         f"{_banner(settings)}"
         f"#define HAMADAPT_ACTUATORS {settings.vehicle.actuators}\n"
+        f"#define HAMADAPT_COMMANDS {len(recording.command_tolerance)}  // the numbers that a step writes\n"
+        f"#define HAMADAPT_OUTPUT_{settings.output.upper()} 1\n"
+        f"#define HAMADAPT_SIGNALS {len(recording.signals)}\n"
+        f"#define HAMADAPT_SIGNAL_NAMES {{{names}}}  // to initialise an array\n"
         f"#define HAMADAPT_PERIOD {_number(settings.dt)}  // s\n"
         f"#define HAMADAPT_COMMAND_MAX {_number(settings.vehicle.command_max.max())}  // of any actuator\n"
         f"#define HAMADAPT_COMMAND_MIN {_number(settings.vehicle.command_min.min())}\n"
     )
 
 
-def constants_header(settings: Settings, recording: Recording) -> str:
+def constants_header(settings: Settings, recording: Recording, tight: Gains | None) -> str:
     """hamadapt_constants.hpp."""
     actuators, model = settings.vehicle.actuators, settings.model
     config = settings.config()
@@ -109,7 +122,8 @@ def constants_header(settings: Settings, recording: Recording) -> str:
 
 namespace hamadapt_constants {{
 
-static_assert(HAMADAPT_ACTUATORS == {actuators} && HAMADAPT_PERIOD == {_number(settings.dt)},
+static_assert(HAMADAPT_ACTUATORS == {actuators} && HAMADAPT_COMMANDS == {len(recording.command_tolerance)} &&
+                  HAMADAPT_SIGNALS == {len(recording.signals)} && HAMADAPT_PERIOD == {_number(settings.dt)},
               "hamadapt_sizes.h belongs to another export");
 
 constexpr int kFeatures = {0 if model is None else model.features};
@@ -117,12 +131,16 @@ constexpr int kHistory = {history};
 
 constexpr hamadapt::Config<float, HAMADAPT_ACTUATORS> kConfig = {_initializer(config)};
 
+constexpr hamadapt::Gains<float> kTightGains = {_initializer(vars(tight)) if tight else "kConfig.gains"};
+
 {network}
 
 // The self-test: what the Python controller made of a short sequence of states.
 struct Sample {{
   hamadapt_state state;
-  float command[HAMADAPT_ACTUATORS];
+  float signals[HAMADAPT_SIGNALS > 0 ? HAMADAPT_SIGNALS : 1];
+  float specific_force[3];
+  float command[HAMADAPT_COMMANDS];
   float disturbance[6];
 }};
 

@@ -1,16 +1,19 @@
 """What the Crazyflie's firmware asks of a controller."""
 
 import math
+import re
 
 import numpy as np
 
 from .._config import Settings
 from .._errors import HamadaptError
+from .._gains import Gains
 
-SOURCES = ("hamadapt_crazyflie.c", "hamadapt_crazyflie.h")
+SOURCES = ("hamadapt_crazyflie.c", "hamadapt_crazyflie.h", "hamadapt_crazyflie_setpoint.h")
 _PERIOD = 0.002
 _SIGNS = [[1, 1, 1, 1], [-1, -1, 1, 1], [-1, 1, 1, -1], [-1, 1, -1, 1]]  # thrust and torques of M1 to M4
 _LEAST_LAG = 0.01  # s; real motors have more
+_LOG_VARIABLE = re.compile(r"(?=.{3,25}$)\w+\.\w+", re.ASCII)  # group.name, within the firmware's length
 _ROUNDING = 0.001  # of a limit; as kLimitRounding in hamadapt_crazyflie.h
 # THRUST_MIN and THRUST_MAX in N, from the firmware's platform_defaults_cf2.h and platform_defaults_cf21bl.h.
 _BUILDS = {
@@ -18,6 +21,43 @@ _BUILDS = {
     "the thrust upgrade kit": (0.0192264, 0.18),
     "a Brushless": (0.0213626, 0.2),
 }
+
+# The tight gains. All but the first two are multiples of the rate loop's bandwidth: one over the time
+# that a command takes to act. They were chosen behind the firmware's filter (docs/crazyflie.md), as the
+# softest that halve its own controllers' error, and stay calm with twice the lag and 30 ms more delay.
+_RESPONSE = 0.2  # of the motors' lag: leading them further raises chatter above 1%
+_ALLOWANCE = 0.031  # s: the gyro's filter, the estimator's 100 Hz, and a margin
+_ATTITUDE = 0.6  # a damping ratio of 0.65
+_VELOCITY = 0.235  # well inside the attitude loop
+_POSITION = 0.15  # a damping ratio of 0.63
+_SMOOTHING = 0.52  # enough for the steps that the estimator's updates leave
+_FILTER = 0.44  # of the residual, and then of the force, so that the estimate follows the drag in a turn
+_FORCE = 0.35
+_TRIM = 0.9  # faster than the velocity loop that it feeds
+
+
+def tight_gains(settings: Settings) -> Gains:
+    """The gains for flights with an accurate absolute position.
+
+    In flight the firmware's filter ignores the sideways specific force, so drag biases its velocity. The
+    position can correct that only if it is measured: on a Flow deck the same correction is unstable.
+    """
+    vehicle, gains = settings.vehicle, settings.gains
+    response = _RESPONSE * vehicle.lag
+    bandwidth = 1 / (response + settings.delay / 4 + _ALLOWANCE)
+    inertia = np.diag(vehicle.mass_matrix)[3:5]
+    velocity = vehicle.mass * _VELOCITY * bandwidth
+    return gains.replace(
+        position=(*[velocity * _POSITION * bandwidth] * 2, gains.position[2]),
+        velocity=(velocity, velocity, gains.velocity[2]),
+        attitude=(*inertia * _ATTITUDE * bandwidth**2, gains.attitude[2]),
+        rate=(*inertia * bandwidth, gains.rate[2]),
+        response_time=response,
+        smoothing_time=1 / (_SMOOTHING * bandwidth),
+        filter_bandwidth=_FILTER * bandwidth,
+        force_adaptation=_FORCE * bandwidth,
+        velocity_trim=_TRIM * bandwidth,
+    )
 
 
 def _check_limits(low: float, high: float) -> list[str]:
@@ -41,6 +81,16 @@ def _check_limits(low: float, high: float) -> list[str]:
 def check(settings: Settings) -> list[str]:
     """Refuse what cannot run in that firmware. Returns warnings of what is unlike a real Crazyflie."""
     vehicle = settings.vehicle
+    if settings.output != "actuators":
+        raise HamadaptError(
+            f"the Crazyflie's controller commands the motors, so output cannot be {settings.output!r}"
+        )
+    for name in () if settings.model is None else settings.model.signals:
+        if not _LOG_VARIABLE.fullmatch(name):
+            raise HamadaptError(
+                f"on a Crazyflie each signal is read from the log variable of its name, such as 'pm.vbat', "
+                f"and {name!r} cannot be one; name it so in the column map, and train again"
+            )
     if not vehicle.tilts or np.sign(vehicle.input_matrix[2:]).tolist() != _SIGNS:
         raise HamadaptError(
             f"vehicle {vehicle.name!r} does not have the Crazyflie's motors in their order: M1 front right, "

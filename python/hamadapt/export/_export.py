@@ -47,6 +47,7 @@ def export(
     law: str | None = None,
     gains: GainsLike | None = None,
     target: str = "generic",
+    output: str | None = None,
 ) -> dict[str, Any]:
     """Write a controller as a folder that builds alone. See docs/embedding.md.
 
@@ -55,12 +56,12 @@ def export(
             as it is for the name of a preset that has no model.
         out: The folder. An earlier export in it is replaced; other files stay.
         vehicle: By default, the one that the model was trained for.
-        dt, delay, law, gains: As for Controller.
+        dt, delay, law, gains, output: As for Controller.
         target: "crazyflie" adds an out-of-tree controller for Bitcraze's firmware.
 
     Returns:
-        What was exported: "out", "target", "vehicle", "law", "actuators", "features", "dt", "delay" and
-        "lag", and "warnings", a list of texts to read before flying.
+        What was exported: "out", "target", "vehicle", "law", "output", "actuators", "features", "signals",
+        "dt", "delay" and "lag", and "warnings", a list of texts to read before flying.
     """
     if target not in _TARGETS:
         raise HamadaptError(f"unknown target {target!r}; {suggest(str(target), _TARGETS)}")
@@ -72,23 +73,31 @@ def export(
             raise HamadaptError("give a model to export, or a vehicle alone for an observer")
         vehicle = model.vehicle
     with catch_warnings(action="ignore", category=HamadaptWarning):  # It goes into the result instead.
-        settings = resolve(vehicle, model, dt, law, gains, delay)
+        settings = resolve(vehicle, model, dt, law, gains, delay, output)
     warnings = _crazyflie.check(settings) if target == "crazyflie" else []
-    made_for, used = settings.gains._made_for, MadeFor(settings.dt, settings.delay, settings.law)
+    made_for, used = (
+        settings.gains._made_for,
+        MadeFor(settings.dt, settings.delay, settings.law, settings.output),
+    )
     if made_for and (mismatch := made_for.mismatch(used, "the gains")):
         warnings.append(mismatch)
     sources = _SOURCES + (_crazyflie.SOURCES if target == "crazyflie" else ())
     files = {name: (FIRMWARE / name).read_bytes() for name in sources}
-    files["hamadapt_sizes.h"] = sizes_header(settings).encode()
-    files["hamadapt_constants.hpp"] = constants_header(settings, record(settings)).encode()
+    by_default = gains is None or (isinstance(gains, str | Path) and str(gains) == "robust")
+    tight = _crazyflie.tight_gains(settings) if target == "crazyflie" and by_default else None
+    recording = record(settings)
+    files["hamadapt_sizes.h"] = sizes_header(settings, recording).encode()
+    files["hamadapt_constants.hpp"] = constants_header(settings, recording, tight).encode()
     write_folder(Path(out), files | _read_tree(Path(get_include()), "include/"))
     return {
         "out": str(out),
         "target": target,
         "vehicle": settings.vehicle.name,
         "law": settings.law,
+        "output": settings.output,
         "actuators": settings.vehicle.actuators,
         "features": 0 if settings.model is None else settings.model.features,
+        "signals": list(recording.signals),
         "dt": settings.dt,
         "delay": settings.delay,
         "lag": settings.vehicle.lag,

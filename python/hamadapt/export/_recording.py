@@ -7,12 +7,14 @@ import numpy as np
 
 from .._config import Settings
 from .._controller import Controller
+from .._network import SIGNALS
 from .._reference import FIELDS, Reference
 from .._types import Array
 
 _SAMPLES = 24
 _DROPOUT = 20  # this sample is NaN, to try the guards
 _TOLERANCE = 1e-4  # of each actuator's range, and of the authority on each axis
+_TURN_RANGE = 10.0  # stands for the range of a rate in rad/s, and of a quaternion's entries
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class Recording:
     """`reference` and each of `samples` hold the members of their C structures."""
 
     dt: float
+    signals: tuple[str, ...]
     reference: dict[str, Any]
     samples: list[dict[str, Any]]
     command_tolerance: Array
@@ -38,12 +41,27 @@ def _period(settings: Settings) -> float:
     return float(_single(max(settings.dt, min(0.02, 0.15 / gains.filter_bandwidth, longest))))
 
 
+def _signals(settings: Settings, progress: float) -> Array:
+    """The model's extra signals, which cross the middle of their ranges as `progress` goes from 0 to 1."""
+    if settings.model is None:
+        return np.zeros(0)
+    network, values = settings.model._network, np.zeros(len(settings.model.signals))
+    extra = network.input_index >= SIGNALS
+    # An input is scaled to about a unit spread.
+    near = network.input_offset[extra] + (progress - 0.5) / np.maximum(
+        np.abs(network.input_scale[extra]), 1e-6
+    )
+    values[network.input_index[extra] - SIGNALS] = np.clip(
+        near, network.input_low[extra], network.input_high[extra]
+    )
+    return _single(values)
+
+
 def record(settings: Settings) -> Recording:
     """Step the Python controller through a gentle drift from its reference, which it takes for a push."""
     vehicle, dt = settings.vehicle, _period(settings)
-    controller = Controller(
-        vehicle, settings.model, dt=settings.dt, law=settings.law, gains=settings.gains, delay=settings.delay
-    )
+    options = {name: getattr(settings, name) for name in ("dt", "law", "gains", "delay", "output")}
+    controller = Controller(vehicle, settings.model, **options)
     # A twentieth of what the actuators can do, and at most 5 cm and 0.05 rad over the whole recording.
     duration, free = _SAMPLES * dt, vehicle.free_axes
     reach = vehicle.authority[free] / np.diag(vehicle.mass_matrix)[free]
@@ -68,12 +86,23 @@ def record(settings: Settings) -> Recording:
             "velocity_world": _single(move * time),
             "rate_body": _single(turn * time),
         }
-        command = controller.step(**state, reference=reference, dt=dt)
-        samples.append({"state": state, "command": command, "disturbance": controller.disturbance})
+        signals, felt = _signals(settings, index / _SAMPLES), _single(move - vehicle.gravity)
+        command = controller.step(
+            **state,
+            reference=reference,
+            dt=dt,
+            signals=signals if len(signals) else None,
+            specific_force=felt,
+        )
+        sample = {"state": state, "signals": signals, "specific_force": felt}
+        samples.append(sample | {"command": command, "disturbance": controller.disturbance})
+    ranges = np.full(len(command), _TURN_RANGE)
+    ranges[: vehicle.actuators] = vehicle.command_max - vehicle.command_min
     return Recording(
         dt,
+        () if settings.model is None else settings.model.signals,
         {name: getattr(reference, name) for name in FIELDS},
         samples,
-        _TOLERANCE * (vehicle.command_max - vehicle.command_min),
+        _TOLERANCE * ranges,
         _TOLERANCE * vehicle.authority,
     )
