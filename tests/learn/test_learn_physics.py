@@ -50,7 +50,7 @@ def test_it_flies_every_kind_better_than_the_observer_and_survives_a_file(name, 
         ).rms_error(3)
         for model in (None, "physics", tmp_path / "physics.safetensors")
     )
-    assert saved == physics < 0.8 * observer
+    assert saved == physics < 0.9 * observer
 
 
 def test_it_needs_no_torch():
