@@ -68,7 +68,9 @@ def ground_effect(controller: Controller, seed: int) -> Flight:
     points[1::2, 2] = 0.03
     path = waypoints(points, np.r_[0, np.cumsum(random.uniform(1.2, 1.8, 10))])
     condition = condition_for(controller.vehicle, "pybullet", seed, WIND)
-    return fly(controller, path, DURATION, simulator="pybullet", condition=condition, sensing=FIELD, seed=seed)
+    return fly(
+        controller, path, DURATION, simulator="pybullet", condition=condition, sensing=FIELD, seed=seed
+    )
 
 
 def battery(controller: Controller, seed: int) -> Flight:
@@ -96,6 +98,8 @@ class Case:
 
 CASES = {
     "downwash": Case("crazyflie", 1 / 240, downwash, {"signals": "distance,above"}),
-    "ground effect": Case("crazyflie", 1 / 240, ground_effect, {"inputs": "velocity,rotation,collective,height"}),
+    "ground effect": Case(
+        "crazyflie", 1 / 240, ground_effect, {"inputs": "velocity,rotation,collective,height"}
+    ),
     "battery": Case("crazyflie-rotorpy", 1 / 200, battery, {"signals": "voltage"}),
 }

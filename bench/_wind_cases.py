@@ -5,9 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from rotorpy.vehicles.crazyflie_params import quad_params
 
 from hamadapt._types import Array
-from hamadapt.sim import Condition, Flight, Sensing, figure_eight, fly
+from hamadapt.sim import Condition, Flight, RotorPy, Sensing, figure_eight, fly
 from hamadapt.sim._fly import Pilot
 
 VEHICLE = "crazyflie-rotorpy"
@@ -40,7 +41,7 @@ def fly_case(pilot: Pilot, case: int, seed: int, sensing: Sensing | str, **chang
         pilot,
         figure_eight((0, 0, 0), rate=CASES[case]),
         DURATION,
-        simulator="rotorpy",
+        simulator=RotorPy(quad_params),
         condition=replace(condition(case, seed), **changes),
         sensing=sensing,
         seed=seed,

@@ -21,6 +21,7 @@ from hamadapt.sim._sensing import SENSING
 FIELD = SENSING["field"]
 MISMATCHES: dict[str, dict[str, float]] = {
     "10 ms more delay": {"delay": 0.01},
+    "30 ms more delay": {"delay": 0.03},
     "lag -30%": {"lag_factor": 0.7},
     "lag +30%": {"lag_factor": 1.3},
     "mass -25%": {"mass_factor": 0.75},
@@ -62,7 +63,7 @@ def foreign_model() -> hamadapt.Model:
 
 def untuned(name: str, seed: int) -> Flight:
     params = import_module(f"rotorpy.vehicles.{name}_params").quad_params
-    controller = hamadapt.Controller(RotorPy.vehicle(params, name), dt=DT, delay=FIELD.delay)
+    controller = hamadapt.Controller(RotorPy.vehicle(params, name), "physics", dt=DT, delay=FIELD.delay)
     path = figure_eight((0, 0, 0), rate=CASES[1])
     return fly(
         controller,
@@ -79,7 +80,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args()
     seeds, parallel = range(args.seeds), Parallel(args.jobs)
@@ -94,7 +95,7 @@ def main() -> None:
         flights = parallel(delayed(mismatched)(model, case, seed, {}) for seed in seeds)
         report[f"foreign model, case {case}"] = summarize(flights, SETTLING)
     for name in ("hummingbird", "crazyfliebrushless"):
-        report[f"untuned observer, {name}"] = summarize(
+        report[f"untuned physics, {name}"] = summarize(
             parallel(delayed(untuned)(name, s) for s in seeds), SETTLING
         )
     print(json.dumps(report, indent=2))

@@ -2,8 +2,8 @@
 
     python bench/signals.py --out out/signals     # writes signals.json and signals.png, and prints the JSON
 
-Needs gym-pybullet-drones. Each model is trained on eight flights of "physics", with other seeds than those
-scored. The models and the observer's gains are kept in the folder; delete it to start afresh.
+Needs gym-pybullet-drones. Each model is trained on six flights of "physics" at the precise gains, with other
+seeds than those scored. The models and the observer's gains are kept in the folder, until you delete it.
 """
 
 import argparse
@@ -19,9 +19,10 @@ from _signal_cases import CASES, FIELD, SETTLING, Case
 from hamadapt import Controller
 from hamadapt._files import write_bytes
 from hamadapt._plots import LAW_COLORS, new_figure, save_figure
+from hamadapt._types import Array
 from hamadapt.sim import Flight
 
-TRAINING_SEEDS = range(1000, 1008)
+TRAINING_SEEDS = range(1000, 1006)
 COLORS = {"observer, tuned": "#d55e00", "physics": "#009e73", "learned": LAW_COLORS["composite"]}
 
 
@@ -29,16 +30,18 @@ def trained(case: Case, kept: Path) -> Path:
     if not kept.exists():
         from hamadapt.learn import train
 
-        logs = [
-            case.fly(Controller(case.vehicle, "physics", dt=case.dt, delay=FIELD.delay), seed).to_log(f"{seed}")
-            for seed in TRAINING_SEEDS
-        ]
+        options: dict[str, Any] = {"dt": case.dt, "delay": FIELD.delay, "gains": "precise"}
+        logs = [case.fly(Controller(case.vehicle, "physics", **options), s).to_log() for s in TRAINING_SEEDS]
         train(logs, case.vehicle, **case.options).save(kept)
     return kept
 
 
+def height_error(flight: Flight) -> Array:
+    return (flight.position - flight.reference.position)[flight.time >= SETTLING, 2]
+
+
 def summary(flights: list[Flight]) -> dict[str, Any]:
-    heights = [1000 * np.abs(flight.position_error[flight.time >= SETTLING, 2]) for flight in flights]
+    heights = [1000 * np.abs(height_error(flight)) for flight in flights]
     return {
         "rms_height_error_mm": fmean(np.sqrt(np.mean(height**2)) for height in heights),
         "peak_height_error_mm": fmean(height.max() for height in heights),
@@ -49,10 +52,12 @@ def summary(flights: list[Flight]) -> dict[str, Any]:
 
 def plot(first: dict[str, dict[str, Flight]], path: Path) -> None:
     figure = new_figure(3.6 * len(first) + 1.5, 3.2)
-    for panel, (name, flights) in zip(figure.subplots(1, len(first), squeeze=False)[0], first.items(), strict=True):
+    for panel, (name, flights) in zip(
+        figure.subplots(1, len(first), squeeze=False)[0], first.items(), strict=True
+    ):
         for label, flight in flights.items():
             scored = flight.time >= SETTLING
-            height = 1000 * (flight.position - flight.reference.position)[scored, 2]
+            height = 1000 * height_error(flight)
             panel.plot(flight.time[scored], height, color=COLORS[label], linewidth=1, label=label)
         panel.set(title=f"{name} (simulated)", xlabel="time (s)", ylabel="height above the path (mm)")
         panel.grid(alpha=0.3)

@@ -8,10 +8,12 @@ The flights are kept in the folder, and a later run adds only the missing seeds;
 import argparse
 import json
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from _observer import tuned_observer
 from _peers import raptor, se3_control
 from _wind_cases import CASES, DT, SETTLING, VEHICLE, fly_case
 from joblib import Parallel, delayed
@@ -19,23 +21,38 @@ from joblib import Parallel, delayed
 import hamadapt
 from hamadapt._files import write_bytes
 from hamadapt._plots import LAW_COLORS, new_figure, save_figure
-from hamadapt.sim import tune
 from hamadapt.sim._sensing import SENSING
 
 PEERS = {"SE3Control": se3_control, "RAPTOR": raptor}
-CONTROLLERS = (*PEERS, "none", "paper", "observer, tuned", "composite")
-COLORS = LAW_COLORS | {"SE3Control": "#cc79a7", "RAPTOR": "#56b4e9", "observer, tuned": "#d55e00"}
+MODELS = {"observer": None, "physics": "physics", "learned": VEHICLE}
+CONTROLLERS = (
+    *PEERS,
+    *("observer, tuned", "physics", "learned", "learned, accelerometer"),
+    *("observer, tuned, precise", "physics, precise", "learned, precise"),
+)
+COLORS = {
+    "SE3Control": "#cc79a7",
+    "RAPTOR": "#56b4e9",
+    "observer, tuned": "#d55e00",
+    "physics": "#009e73",
+    "learned": LAW_COLORS["composite"],
+}
+# In m/s²: noise, a bias of 20 milli-g on each axis, and the rotors' vibration.
+ACCELEROMETER: dict[str, Any] = {
+    "accelerometer": 0.1,
+    "accelerometer_bias": 0.2,
+    "accelerometer_vibration": 1.0,
+}
 
 
-def score(name: str, sensing: str, case: int, seed: int, gains: hamadapt.Gains | None) -> dict[str, Any]:
-    delay = SENSING[sensing].delay
+def score(name: str, sensing: str, case: int, seed: int, gains: Path | str) -> dict[str, Any]:
+    sensors = replace(SENSING[sensing], **(ACCELEROMETER if "accelerometer" in name else {}))
     if name in PEERS:
-        pilot = PEERS[name](delay)
+        pilot = PEERS[name](sensors.delay)
     else:
-        pilot = hamadapt.Controller(
-            VEHICLE, VEHICLE, dt=DT, law=name.partition(",")[0], gains=gains, delay=delay
-        )
-    flight = fly_case(pilot, case, seed, sensing)
+        model = MODELS[name.partition(",")[0]]
+        pilot = hamadapt.Controller(VEHICLE, model, dt=DT, gains=gains, delay=sensors.delay)
+    flight = fly_case(pilot, case, seed, sensors)
     return {
         "error": flight.rms_error(SETTLING),
         "activity": flight.activity(SETTLING),
@@ -46,13 +63,11 @@ def score(name: str, sensing: str, case: int, seed: int, gains: hamadapt.Gains |
 
 def run(name: str, sensing: str, seeds: int, jobs: int, out: Path) -> list[list[dict[str, Any]]]:
     """The flights of one controller, case by case. Those kept from earlier runs count too."""
-    kept = out / f"{sensing}-{name.partition(',')[0]}.json"
+    kept = out / f"{sensing}-{name.replace(', ', '-')}.json"
     cases = json.loads(kept.read_text()) if kept.exists() else [[] for _ in CASES]
-    missing, gains = range(len(cases[0]), seeds), None
-    if missing and name.endswith("tuned"):
-        gains = tune(VEHICLE, dt=DT, sensing=sensing).gains
-        gains.save(kept.with_suffix(".toml"))
-    for seed in missing:
+    style = "precise" if "precise" in name else "robust"
+    for seed in range(len(cases[0]), seeds):
+        gains = tuned_observer(VEHICLE, DT, sensing, style, out) if "tuned" in name else style
         print(f"{name}, {sensing} sensing, seed {seed}", file=sys.stderr)
         flights = Parallel(jobs)(delayed(score)(name, sensing, case, seed, gains) for case in CASES)
         cases = [[*case, flight] for case, flight in zip(cases, flights, strict=True)]
@@ -75,7 +90,7 @@ def summarize(cases: list[list[dict[str, Any]]]) -> dict[str, Any]:
 def plot(results: dict[str, list[list[dict[str, Any]]]], sensing: str, path: Path) -> None:
     figure = new_figure(10.5, 3.8)
     bars, traces = figure.subplots(1, 2)
-    width = 0.85 / len(results)
+    width = 0.85 / max(len(results), 1)
     for index, (name, cases) in enumerate(results.items()):
         summary, at = summarize(cases), np.array(list(CASES)) + (index - (len(results) - 1) / 2) * width
         drawn = bars.bar(at, summary["rms_error_mm"], width, color=COLORS[name], label=name, log=True)
@@ -103,14 +118,14 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("out/wind"))
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--jobs", type=int, default=-1)
-    parser.add_argument("--sensing", nargs="+", default=["clean", "field"], choices=list(SENSING))
+    parser.add_argument("--sensing", nargs="+", default=["field"], choices=list(SENSING))
     parser.add_argument("--controllers", nargs="+", default=CONTROLLERS, choices=CONTROLLERS)
     args = parser.parse_args()
     report = {}
     for sensing in args.sensing:
         results = {name: run(name, sensing, args.seeds, args.jobs, args.out) for name in args.controllers}
         report[sensing] = {name: summarize(cases) for name, cases in results.items()}
-    plot(results, sensing, args.out / "wind.png")
+    plot({name: cases for name, cases in results.items() if name in COLORS}, sensing, args.out / "wind.png")
     write_bytes(args.out / "wind.json", json.dumps(report, indent=2).encode())
     print(json.dumps(report, indent=2))
 

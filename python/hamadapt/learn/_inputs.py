@@ -12,7 +12,8 @@ from .._types import Array
 from .._vehicle import Vehicle
 
 _LEAST_AIRSPEED = 6.0  # m/s: a multirotor's drag is followed up to this, however slowly the logs were flown
-_SIGNAL_MARGIN = 0.1  # of its logged range, by which a user's signal may leave it
+# Of its logged range, by which a signal may leave it. Ground effect is too steep to follow any further.
+_SIGNAL_MARGIN = 0.02
 
 
 def _names(names: str | Sequence[str]) -> list[str]:
@@ -78,13 +79,12 @@ def input_tensors(
         low[axes] = -high[axes]
     if vehicle.tilts:
         low[:3], high[:3] = np.minimum(low[:3], -_LEAST_AIRSPEED), np.maximum(high[:3], _LEAST_AIRSPEED)
-    margins = _SIGNAL_MARGIN * (high - low)[SIGNALS:]
-    low[SIGNALS:], high[SIGNALS:] = low[SIGNALS:] - margins, high[SIGNALS:] + margins
     least[6:15], low[6:15], high[6:15] = 0.3, -1.0, 1.0
     low[15], high[15] = min(low[15], vehicle.command_min.mean()), max(high[15], vehicle.command_max.mean())
     least[15] = 0.05 * (high[15] - low[15])
-    margin = max((high[16] - low[16]) / 2, 0.1)
-    least[16], low[16], high[16] = 0.05, low[16] - margin, high[16] + margin
+    margin = _SIGNAL_MARGIN * (high - low)[16:]
+    least[16], high[16] = 0.05, high[16] + max((high[16] - low[16]) / 2, 0.1)
+    low[16:], high[16:] = low[16:] - margin, high[16:] + margin
     return {
         "input_index": index,
         "input_low": low[index],

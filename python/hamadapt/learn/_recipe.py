@@ -114,14 +114,14 @@ class Recipe:
             return
         part.output_scale *= self._helps(before, self._each_error())
         fit_physics(problem, self.fitted)
-        # The rows share their weights, so those that are left are judged again, together.
+        # The rows share their weights, so those that are left are judged again, as force and as torque.
         error = problem.error(self.scored)
-        relative = error / before[self._judges].mean(0).clamp(min=1e-30)
-        kept = bool(part.output_scale.any() and relative[problem.free > 0].mean() < 1)
+        gained = (before[self._judges].mean(0) - error).view(2, 3).sum(1) > 0
+        part.output_scale *= gained.repeat_interleave(3)
+        kept = bool(part.output_scale.any())
         axes = [axis for axis, scale in zip(AXES, part.output_scale, strict=True) if kept and scale]
         self.stages[-1] |= {"kept": kept, "axes": axes} | (self._errors(error) if kept else {})
         if not kept:
-            part.output_scale.zero_()
             problem.centre, problem.noise = state
 
     def _each_error(self) -> Tensor:
