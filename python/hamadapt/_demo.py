@@ -17,21 +17,26 @@ TITLE = "Simulated Crazyflie: 3.6 m/s wind, two weak rotors, sensor noise, 72 ms
 
 
 def run_demo(vehicle: Vehicle, out: Path, seed: int, progress: Progress) -> dict[str, dict[str, Any]]:
-    """Leave a model, a table and a figure in `out`. Returns each law's summary."""
+    """Leave a model, a table and a figure in `out`. Returns each controller's summary."""
     logs = collect(vehicle, dt=0.005, sensing="field", seed=seed, progress=progress)
     model = train(logs, vehicle, seed=seed, progress=progress)
     model.save(out / "model.safetensors")
     condition = replace(random_condition(vehicle, seed=seed), wind=(3, 2, 0), efficiency=(0.9, 0.85))
     flights = {
-        law: fly(
-            Controller(vehicle, model, dt=0.005, law=law, delay=0.01),
+        name: fly(
+            Controller(vehicle, columns, dt=0.005, law=law, delay=0.01),
             figure_eight(rate=1.2),
             12.0,
             condition=condition,
             sensing="field",
             seed=seed,
         )
-        for law in ("none", "observer", "composite")
+        for name, columns, law in (
+            ("none", None, "none"),
+            ("observer", None, "observer"),
+            ("physics", "physics", "composite"),
+            ("composite", model, "composite"),
+        )
     }
     plot_flights(flights, out / "demo.png", TITLE)
     summaries = {law: summarize([flight], SETTLING) for law, flight in flights.items()}

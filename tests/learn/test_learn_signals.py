@@ -13,7 +13,7 @@ from hamadapt.learn import evaluate, train
 from hamadapt.learn._body import dynamics_of
 from hamadapt.learn._timeline import line_up
 from hamadapt.learn._windows import cut_windows
-from learn.plants import QUADROTOR, quadrotor_logs, signals
+from learn.plants import QUADROTOR, ROOT, quadrotor_logs, signals
 
 PHASES = np.arange(6.0)
 
@@ -70,6 +70,14 @@ def test_only_a_model_with_signals_needs_format_2(model, tmp_path):
     assert model.signals == ("ahead",)
     with pytest.raises(HamadaptError, match="reads 1 extra signals"):
         Model(model.vehicle, model._network, model._check_input, model._check_output)
+
+
+def test_a_saved_model_of_format_2_opens_whole():
+    model = load_model(ROOT / "tests/fixtures/v2/model.safetensors")
+    assert model.signals == ("distance", "above")
+    hover = np.c_[signals(np.eye(3)[None].repeat(2, 0), collective=0.07), [0.0, 0.45], [1.2, 1.2]]
+    under, beside = model._network(hover)[:, 2] @ model._network.prior_mean
+    assert under - beside == pytest.approx(-0.053, rel=0.2)  # by the formula of gym-pybullet-drones
 
 
 def test_a_signal_of_noise_is_not_kept_but_is_still_taken(flights, tmp_path):

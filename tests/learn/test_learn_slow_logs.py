@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from hamadapt.learn import train
-from learn.plants import DRAG, PENDULUM, QUADROTOR, quadrotor_logs, signals, swing_log
+from hamadapt import Vehicle
+from hamadapt.learn import evaluate, train
+from learn.plants import DRAG, PENDULUM, QUADROTOR, REAL, needs_real_logs, quadrotor_logs, signals, swing_log
 
 
 def poses_only(log):
@@ -41,3 +42,11 @@ def test_a_multirotor_thinned_to_10_hz_gives_its_drag_and_no_torque(derived):
     assert ((still - moving) @ model._network.prior_mean)[0, 0] == pytest.approx(DRAG[0], rel=0.15)
     assert not model._network.output_scale[3:].any()
     assert "too slowly to show torques" in model.training["notes"][0]
+
+
+@needs_real_logs
+def test_an_autopilots_default_log_and_a_mass_are_enough():
+    log = REAL / "px4/quad_default_profile.ulg"
+    result = evaluate(train(log, Vehicle({"mass": 1.0, "autopilot": {}}), iterations=20), log)
+    assert "measured by the accelerometer" in result["notes"][0]
+    assert result["force_error"]["learned"] < 0.7 * result["force_error"]["nominal"]

@@ -53,8 +53,10 @@ def evaluate(
         says so in a line, and `notes` has what is worth knowing about the logs.
     """
     model = as_model(model) if vehicle is None else for_vehicle(model, as_vehicle(vehicle))
-    vehicle = model.vehicle
-    read = load(logs, vehicle, columns)
+    read, vehicle = load(
+        logs, model.vehicle if vehicle is None else as_vehicle(vehicle), columns, model.signals
+    )
+    model = for_vehicle(model, vehicle)
     dynamics = dynamics_of(vehicle, body, torch.float64)
     networks = {"physics": physics_network(vehicle)}
     if model.training.get("method") != PHYSICS:

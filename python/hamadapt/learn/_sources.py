@@ -10,7 +10,8 @@ from .._errors import HamadaptError
 from .._types import PathLike
 from .._vehicle import Vehicle
 from ..logs import Log, read_logs
-from ..logs._formats import LogSource, as_list
+from ..logs._formats import LogSource
+from ..logs._read import vehicle_of
 from ._body import Dynamics
 from ._timeline import SLOW, Timeline, hides_torques, line_up, true_rate
 from ._windows import cut_windows
@@ -18,11 +19,14 @@ from ._windows import cut_windows
 Sources: TypeAlias = Iterable[LogSource | Log] | LogSource | Log
 
 
-def load(sources: Sources, vehicle: Vehicle, columns: PathLike | None) -> list[Log]:
-    logs = read_logs(as_list(sources), vehicle, columns)
+def load(
+    sources: Sources, vehicle: Vehicle, columns: PathLike | None, signals: Sequence[str]
+) -> tuple[list[Log], Vehicle]:
+    """The logs, and the vehicle as they show it: with a fitted thrust, and without unlogged rotors."""
+    logs = read_logs(sources, vehicle, columns, signals=signals)  # type: ignore[arg-type]
     for log in logs:
         _check(log)
-    return logs
+    return logs, vehicle_of(vehicle, logs)
 
 
 def timeline_of(

@@ -91,17 +91,14 @@ def train(
     _check_range("validation", validation, Real, 0, 0.9)
     vehicle, target = as_vehicle(vehicle), _device(device)
     groups, extra = choose_groups(inputs, vehicle), choose_signals(signals)
+    if plot is not None:
+        check_plot_name(plot)
+
+    read, vehicle = load(logs, vehicle, columns, extra)
     if method == "paper" and not vehicle.owns_actuators:
         raise HamadaptError(
             "the paper's recipe integrates the torques, so it needs a vehicle with its rotors"
         )
-    if plot is not None:
-        check_plot_name(plot)
-
-    read = load(logs, vehicle, columns)
-    for log in read:  # Further logs are then read with the gain that was fitted to these.
-        if "thrust_curve" in log.report:
-            vehicle = vehicle.replace(thrust_curve=log.report["thrust_curve"])
     with _one_thread(), torch.enable_grad():
         dynamics = dynamics_of(vehicle, body, torch.float64)
         timelines = [timeline_of(log, vehicle, dynamics, extra, accelerometer) for log in read]
