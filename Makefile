@@ -48,6 +48,6 @@ $(VENV)/train.stamp: $(VENV)/package.stamp
 	touch $@
 
 $(VENV)/checks.stamp: $(VENV)/train.stamp tests/stand-ins.txt
-	$(INSTALL) "$(WHEEL)[logs,pybullet,rotorpy,checks]"
+	$(INSTALL) "$(WHEEL)[logs,mavlink,pybullet,rotorpy,checks]"
 	$(BIN)/python -m pip install --quiet --no-deps --require-hashes --requirement tests/stand-ins.txt
 	touch $@

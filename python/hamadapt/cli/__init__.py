@@ -20,6 +20,7 @@ _COMMANDS = (
     "evaluate",
     "fly",
     "tune",
+    "pilot",
     "export",
     "reproduce",
 )
@@ -28,6 +29,7 @@ _EXTRAS = {
     "logs": ("pyulog", "rosbags", "pymavlink", "pyarrow", "h5py"),
     "pybullet": ("pybullet", "gymnasium", "transforms3d"),
     "rotorpy": ("rotorpy",),
+    "mavlink": ("pymavlink", "serial"),
 }
 
 

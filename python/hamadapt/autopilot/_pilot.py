@@ -1,0 +1,318 @@
+"""The class beneath `hamadapt pilot`."""
+
+import gc
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Self
+
+from .._controller import Controller
+from .._errors import HamadaptError, HamadaptWarning
+from .._gains import GainsLike
+from .._model import Model, for_vehicle
+from .._types import PathLike
+from .._vehicle import Vehicle, as_vehicle
+from ..sim._trajectories import Trajectory
+from . import _conduct as conduct
+from ._interrupts import Interrupts
+from ._link import Link
+from ._outcome import Outcome, Stop, Telemetry
+from ._paths import Course
+from ._recorder import Recorder
+from ._remote import Remote
+from ._stacks import LONGEST_HOLD, Rule
+from ._stand_in import STAND_INS, StandIn
+from ._stand_in_link import StandInLink
+from ._tracking import Hover, SignalReader, Tracker, survey
+
+_RATES = (30.0, 250.0)  # Hz: the least for the controller, and the most that ArduPilot sends
+_USUAL_PERIOD = 1.2  # Within this factor, the measured period counts as the one asked for.
+
+
+def _require_positive(**values: float | None) -> None:
+    for name, value in values.items():
+        if value is not None and (isinstance(value, bool) or not 0 < value < math.inf):
+            raise HamadaptError(f"{name} must be a positive number, not {value!r}")
+
+
+def _link_to(connect: str | Link, baud: int) -> Link:
+    if isinstance(connect, Link):
+        return connect
+    return StandInLink(StandIn(STAND_INS[connect])) if connect in STAND_INS else Link(connect, baud)
+
+
+class Pilot:
+    """A connection to one PX4 or ArduPilot multirotor, to fly it with our controller. Use it in a `with`.
+
+    Connecting moves nothing and changes no parameter.
+
+    Args:
+        connect: udpin:HOST:PORT, udpout:HOST:PORT, tcp:HOST:PORT or a serial port; or, to rehearse without a
+            vehicle, stand-in:px4 or stand-in:ardupilot.
+        vehicle, model, law, gains: As for Controller.
+        output: "attitude" or "rates": what the autopilot is given, beside the thrust.
+        rate: The states, and so the steps, in a second.
+        accelerometer: Give the controller and the log the autopilot's accelerometer too.
+        baud: A serial port's.
+        system: The vehicle's MAVLink system id, if the link has several.
+        timeout: In s. A state that is older, or a longer gap between two, ends a flight.
+        wait: In s, for the first heartbeat.
+        say: Is told of each stage of a flight. It must not block.
+
+    Attributes:
+        outcome: The last flight's, even if that ended in an exception.
+    """
+
+    def __init__(
+        self,
+        connect: str | Link,
+        vehicle: Vehicle | PathLike,
+        model: Model | PathLike | None = None,
+        *,
+        output: str = "attitude",
+        law: str | None = None,
+        gains: GainsLike | None = None,
+        rate: float = 100.0,
+        accelerometer: bool = False,
+        baud: int = 921_600,
+        system: int | None = None,
+        timeout: float = 0.25,
+        wait: float = 30.0,
+        say: Callable[[str], object] | None = None,
+    ) -> None:
+        if output not in LONGEST_HOLD:
+            raise HamadaptError(f"output must be 'attitude' or 'rates' above an autopilot, not {output!r}")
+        if not _RATES[0] <= rate <= _RATES[1]:
+            raise HamadaptError(f"rate must be from {_RATES[0]:g} to {_RATES[1]:g} Hz, not {rate!r}")
+        _require_positive(baud=baud, timeout=timeout, wait=wait)
+        given = as_vehicle(vehicle)
+        self._vehicle = given.above_autopilot()
+        self._model = None if model is None else for_vehicle(model, self._vehicle)
+        # Without a thrust in the file or a model fitted to one, the hover tells it better than a default.
+        stated = given.owns_actuators or "max_thrust" in given.to_dict()["autopilot"]
+        self._thrust_known = stated or model not in (None, "physics")
+        self._output, self._law, self._gains, self._rate = output, law, gains, rate
+        self._accelerometer = accelerometer
+        self._say = say or (lambda _text: None)
+        with warnings.catch_warnings():  # Any mistake in these shows now, and not in the air.
+            warnings.simplefilter("ignore", HamadaptWarning)
+            self._controller(Hover(1 / rate, 0.0, 0.5))
+        self.outcome: Outcome | None = None
+        self._watched = False
+        link = _link_to(connect, baud)
+        try:
+            self._remote = Remote(link, system, wait, timeout)
+        except BaseException:
+            link.close()
+            raise
+
+    @property
+    def autopilot(self) -> str:
+        """Which it is: PX4 or ArduPilot."""
+        return self._remote.stack.name
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Leave the link; but first wait, or Ctrl-C, while ArduPilot would take our leaving for a failure."""
+        remote = self._remote
+        try:
+            remote.release_streams()
+            if self._watched and remote.refresh_mode() and conduct.needs_heartbeat(remote):
+                self._say(
+                    f"staying on the link, or ArduPilot's failsafe would end {remote.mode}; Ctrl-C leaves"
+                )
+                with suppress(KeyboardInterrupt):
+                    remote.until(lambda: not conduct.needs_heartbeat(remote), math.inf)
+        finally:
+            self._watched = False
+            remote.link.close()
+
+    def _wrong(self) -> list[tuple[Rule, float, float]]:
+        wrong = []
+        for rule in self._remote.stack.rules(self._output):
+            if (value := self._remote.parameter(rule.name)) is None:
+                raise HamadaptError(
+                    f"{self.autopilot} does not tell its parameter {rule.name}; check that it hears us, and "
+                    "that it is not too old to have it"
+                )
+            if (wanted := rule.wanted(value)) is not None:
+                wrong.append((rule, value, wanted))
+        return wrong
+
+    def _require_parameters(self) -> None:
+        if wrong := self._wrong():
+            lines = [
+                f"\n  set {rule.name} to {wanted:g} (it is {value:g}): {rule.why}"
+                for rule, value, wanted in wrong
+            ]
+            raise HamadaptError(
+                f"{self.autopilot}'s parameters are not safe to fly with:{''.join(lines)}\n"
+                "Set them yourself, or give --set-parameters."
+            )
+
+    def set_parameters(self) -> dict[str, tuple[float, float]]:
+        """Set the parameters that `fly` would refuse. They stay set. Gives the old and new value of each."""
+        changed = {}
+        for rule, value, wanted in self._wrong():
+            held = self._remote.set_parameter(rule.name, wanted)
+            if held is None or rule.wanted(held) is not None:
+                raise HamadaptError(f"{self.autopilot} did not take {wanted:g} for {rule.name}")
+            changed[rule.name] = value, wanted
+            self._say(f"set {rule.name} from {value:g} to {wanted:g}")
+        return changed
+
+    def check(self) -> dict[str, object]:
+        """Check the parameters, and measure the link. Nothing moves."""
+        self._require_parameters()
+        remote = self._remote
+        remote.request_streams(self._rate, self._accelerometer)
+        try:
+            conduct.wait_for_estimate(remote, not remote.armed)
+        except Stop as stop:
+            raise HamadaptError(str(stop)) from None
+        end, stamps = remote.link.now() + 1.0, []
+        while remote.link.now() < end:
+            stamps += [state.stamp] if (state := remote.poll()) else []
+        rate = (len(stamps) - 1) / (stamps[-1] - stamps[0]) if len(stamps) > 1 else 0.0
+        found = {"autopilot": self.autopilot, "system": remote.target[0], "mode": remote.mode}
+        return found | {"armed": remote.armed, "rate": rate, "age": remote.round_trip, "loss": remote.loss}
+
+    def fly(
+        self,
+        trajectory: Trajectory,
+        duration: float,
+        *,
+        log: PathLike | None = None,
+        take_off: float | None = None,
+        land: bool = False,
+        max_error: float = 1.0,
+        signals: Callable[[], Mapping[str, float]] | None = None,
+        on_step: Callable[[Telemetry], object] | None = None,
+    ) -> Outcome:
+        """Take over a hovering vehicle, fly from where it is, and hand back to the autopilot's position hold.
+
+        What cannot be flown is refused with a HamadaptError. An exception or Ctrl-C is raised again after the
+        hand-back; any other early end is in the Outcome.
+
+        Args:
+            trajectory: A function from time to a Reference, with x east, y north and z up. Its position and
+                yaw at time 0 are moved to the vehicle's.
+            duration: In s of the trajectory. Easing into it and out of it adds 2 s.
+            log: A new .csv file.
+            take_off: Arm, and climb this many metres first. Nothing else ever arms the vehicle.
+            land: Land after a flight that finished.
+            max_error: In m. Farther from the reference, we hand back.
+            signals: Gives named numbers at each step, for the log and the model. "voltage" is there already.
+            on_step: Is called after each step. It must not block.
+        """
+        _require_positive(take_off=take_off, max_error=max_error)
+        course = Course(trajectory, duration)
+        course.check(take_off)
+        reader = SignalReader(signals, self._model.signals if self._model else ())
+        remote, outcome, interrupts = self._remote, Outcome(), Interrupts()
+        full = float(self._vehicle.command_max[0])
+        recorder = None if log is None else Recorder(log, full)
+        self.outcome = outcome
+        with interrupts.caught():
+            try:
+                hover = self._start(take_off)
+                outcome.hover_throttle = hover.throttle
+                self._say(f"taking over from a hover at {hover.throttle:.0%} throttle")
+                Tracker(remote, self._controller(hover), reader, max_error, full, recorder, outcome).run(
+                    course, on_step
+                )
+                outcome.cause, outcome.reason = "finished", "the trajectory is flown"
+            except Stop as stop:
+                outcome.cause, outcome.reason = stop.cause, str(stop)
+            except KeyboardInterrupt as interrupt:
+                outcome.cause, outcome.reason = "interrupted", f"interrupted by {interrupt or 'the user'}"
+                raise
+            except BaseException as error:
+                outcome.cause, outcome.reason = "exception", f"{type(error).__name__}: {error}"
+                raise
+            finally:
+                interrupts.ignored = True
+                self._end(outcome, recorder)
+        if outcome.cause == "refused":
+            raise HamadaptError(outcome.reason)
+        if land and outcome.finished:
+            self._say("landing")
+            if not conduct.land(remote):
+                outcome.cause = "mode" if remote.changed_to else "refused"
+                outcome.reason = f"the trajectory is flown, but the vehicle did not land{remote.said()}"
+            outcome.mode = remote.mode if conduct.is_heard(remote) else None
+        return outcome
+
+    def _start(self, take_off: float | None) -> Hover:
+        """Bring the vehicle to a hover in our mode."""
+        remote = self._remote
+        gc.freeze()  # A full collection can take longer than the timeout.
+        remote.texts.clear()
+        try:
+            self._require_parameters()
+            remote.request_streams(self._rate, self._accelerometer)
+        except HamadaptError as error:
+            raise Stop("refused", str(error)) from None
+        conduct.wait_for_estimate(remote, take_off is not None)
+        conduct.require_start(remote, take_off is not None)
+        self._be_watched()
+        if take_off is None:
+            conduct.take_over(remote)
+        else:
+            self._say(f"arming, to take off to {take_off:g} m")
+            conduct.take_off(remote, take_off)
+        return survey(remote)
+
+    def _be_watched(self) -> None:
+        """Take the system id whose silence starts ArduPilot's failsafe."""
+        remote, names = self._remote, self._remote.stack.watched_system
+        if not names or self._watched:
+            return
+        system = next((value for name in names if (value := remote.parameter(name)) is not None), None)
+        if system is None:
+            raise Stop("refused", f"{self.autopilot} does not tell its parameter {' or '.join(names)}")
+        if int(system) in remote.stations:
+            warnings.warn(
+                f"a ground station has system id {system:g} too, so if this program or its link fails, the "
+                "vehicle will level and drift, not brake: be ready to change its mode",
+                HamadaptWarning,
+                stacklevel=4,
+            )
+        remote.link.codec.srcSystem, self._watched = int(system), True
+
+    def _end(self, outcome: Outcome, recorder: Recorder | None) -> None:
+        remote = self._remote
+        try:
+            conduct.hand_back(remote)
+        finally:
+            gc.unfreeze()
+            if recorder:
+                recorder.close(remote.obeyed_time if remote.changed_to else math.inf)
+        if remote.changed_to and outcome.cause in ("error", "tilt", "status", "finished"):
+            outcome.cause = "mode"  # What we saw was the pilot's flying.
+            outcome.reason = f"the pilot or a failsafe changed the mode to {remote.changed_to}"
+        outcome.mode = remote.mode if remote.refresh_mode() else None
+
+    def _controller(self, hover: Hover) -> Controller:
+        vehicle, model = self._vehicle, self._model
+        if not self._thrust_known:
+            vehicle = vehicle.replace(
+                autopilot={"max_thrust": -vehicle.mass * vehicle.gravity[2] / hover.throttle}
+            )
+            model = model and for_vehicle("physics", vehicle)
+        as_asked = 1 / _USUAL_PERIOD < hover.period * self._rate < _USUAL_PERIOD
+        return Controller(
+            vehicle,
+            model,
+            dt=1 / self._rate if as_asked else hover.period,
+            law=self._law,
+            gains=self._gains,
+            delay=vehicle.delay or hover.delay,
+            output=self._output,
+        )

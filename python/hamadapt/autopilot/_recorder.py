@@ -1,0 +1,89 @@
+"""A flight's log as a CSV that grows row by row, so that it is whole up to the moment of any crash."""
+
+import os
+import threading
+from collections import deque
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
+
+import numpy as np
+
+from .._errors import HamadaptError
+from .._types import PathLike
+from ..logs._log import Log, saved_arrays, split_columns
+
+_SYNC_ROWS = 100  # between writes to the disk itself, for when the power goes too
+
+
+class Recorder:
+    """Rows wait until they are known to have been obeyed. A thread writes them, as a disk can stall."""
+
+    def __init__(self, path: PathLike, max_thrust: float) -> None:
+        self.path, self._max_thrust = Path(path), max_thrust
+        if self.path.suffix.lower() != ".csv":
+            raise HamadaptError(f"{path}: a flight's log is written as .csv")
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self._file = self.path.open("x", encoding="ascii", newline="")
+        except OSError as error:
+            exists = self.path.exists()
+            why = "exists, and a log is never overwritten" if exists else f"cannot write: {error.strerror}"
+            raise HamadaptError(f"{path}: {why}") from None
+        self._waiting: deque[tuple[float, dict[str, Any]]] = deque()
+        self._queue: SimpleQueue[list[dict[str, Any]] | None] = SimpleQueue()
+        self._written = 0
+        self._error: Exception | None = None
+        self._thread = threading.Thread(target=self._write_all, daemon=True)
+        self._thread.start()
+
+    def add(self, sent: float, row: dict[str, Any], obeyed_until: float) -> None:
+        """`row` has one sample of Log's fields. The two times are of one clock."""
+        if self._error:
+            raise HamadaptError(f"{self.path}: cannot write: {self._error}")
+        self._waiting.append((sent, row))
+        self._release(obeyed_until)
+
+    def _release(self, until: float) -> None:
+        rows = []
+        while self._waiting and self._waiting[0][0] <= until:
+            rows.append(self._waiting.popleft()[1])
+        if rows:
+            self._queue.put(rows)
+
+    def close(self, obeyed_until: float) -> None:
+        """A log without rows is removed."""
+        self._release(obeyed_until)
+        self._queue.put(None)
+        self._thread.join()
+        if not self._written:
+            self.path.unlink(missing_ok=True)
+
+    def _write_all(self) -> None:
+        try:
+            with self._file:
+                while rows := self._queue.get():
+                    self._write(rows)
+                os.fsync(self._file.fileno())
+        except Exception as error:  # The flight's thread raises it.
+            self._error = error
+
+    def _write(self, rows: list[dict[str, Any]]) -> None:
+        fields: dict[str, Any] = {
+            key: np.array([row[key] for row in rows]) for key in rows[0] if key != "signals"
+        }
+        signals = {name: np.array([row["signals"][name] for row in rows]) for name in rows[0]["signals"]}
+        log = Log(**fields, signals=signals, report={"max_thrust": self._max_thrust})
+        columns: dict[str, Any] = {}
+        for key, value in saved_arrays(log).items():
+            wide = np.ndim(value) == 2
+            columns |= split_columns(key, value) if wide else {key: np.broadcast_to(value, len(rows))}
+        lines = [] if self._written else [",".join(columns)]
+        lines += [
+            ",".join(f"{x:.12g}" for x in row) for row in np.column_stack(list(columns.values())).tolist()
+        ]
+        self._file.write("\n".join(lines) + "\n")
+        self._file.flush()
+        before, self._written = self._written, self._written + len(rows)
+        if before // _SYNC_ROWS != self._written // _SYNC_ROWS:
+            os.fsync(self._file.fileno())

@@ -1,0 +1,289 @@
+"""The autopilot at the other end of a link: what it last said, and the requests that it answers."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+
+from .._errors import HamadaptError
+from ._link import Link, Message, mavlink
+from ._stacks import STACKS
+from ._state import Pairs, State, from_odometry
+
+_TICK = 0.02  # s, the longest that we wait without sending what is due
+_HEARTBEAT_PERIOD = 0.25  # s. ArduPilot's failsafe waits 2 s for one, and a simulator's seconds are short.
+_MODE_PERIOD = 0.2  # s between requests for its heartbeat, which PX4 sends by itself only once a second
+_PROBE_PERIOD = 0.1  # s. Not at each step, as the autopilot copies TIMESYNC to its other links.
+_ROLL_CALL = 1.1  # s, in which every vehicle on a link sends a heartbeat
+_TRIES = 4
+_MULTIROTORS = (
+    *(mavlink.MAV_TYPE_QUADROTOR, mavlink.MAV_TYPE_HEXAROTOR, mavlink.MAV_TYPE_OCTOROTOR),
+    *(mavlink.MAV_TYPE_TRICOPTER, mavlink.MAV_TYPE_DECAROTOR, mavlink.MAV_TYPE_DODECAROTOR),
+)
+_ESTIMATED = mavlink.ESTIMATOR_ATTITUDE | mavlink.ESTIMATOR_VELOCITY_HORIZ | mavlink.ESTIMATOR_VELOCITY_VERT
+_LOCATED = mavlink.ESTIMATOR_POS_HORIZ_REL | mavlink.ESTIMATOR_POS_HORIZ_ABS
+_MILLI_G = 9.80665e-3  # m/s²
+_NO_VOLTAGE = (0, 0xFFFF)
+
+
+def _beat(link: Link) -> None:
+    kind, active = mavlink.MAV_TYPE_ONBOARD_CONTROLLER, mavlink.MAV_STATE_ACTIVE
+    link.codec.heartbeat_send(kind, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, active)
+
+
+def _find(link: Link, system: int | None, wait: float) -> Message:
+    """The heartbeat of the one vehicle that is meant."""
+    found: dict[int, Message] = {}
+    end, beat = link.now() + wait, -math.inf
+    while (now := link.now()) < end and system not in found:
+        if now >= beat:
+            _beat(link)
+            beat = now + _HEARTBEAT_PERIOD
+        for message in link.receive(_TICK):
+            if message.get_type() == "HEARTBEAT" and message.autopilot in STACKS:
+                end = end if found or system is not None else now + _ROLL_CALL
+                found[message.get_srcSystem()] = message
+    if not found:
+        raise HamadaptError(
+            f"no heartbeat of PX4 or ArduPilot came over {link.url} in {wait:g} s; check the address, or the "
+            "port's baud rate and that it speaks MAVLink 2"
+        )
+    if system not in found and (system is not None or len(found) > 1):
+        raise HamadaptError(f"{link.url} has the systems {sorted(found)}; choose one of them with --system")
+    heartbeat = found[next(iter(found)) if system is None else system]
+    if heartbeat.type not in _MULTIROTORS:
+        raise HamadaptError(f"the vehicle on {link.url} is no multirotor: its MAV_TYPE is {heartbeat.type}")
+    return heartbeat
+
+
+class Remote:
+    """All waiting goes through `poll`, which also sends whatever is due.
+
+    Attributes:
+        state: The newest, or None. `state_time` is when it came, by the link's clock.
+        mode_time: The mode and `armed` were read by the autopilot after this time of the link's clock.
+        obeyed_time: The last such time before any change by someone else.
+        expected: The modes that we know of or asked for; none, if any will do.
+        changed_to: The first other mode seen. It stays, even if the old one comes back.
+        setpoint: What sends the setpoint to keep up while we wait.
+        round_trip: In s of its clock, from a state's stamp until an answer to that state reaches it.
+        echo_time: When it last showed that it hears us.
+    """
+
+    def __init__(self, link: Link, system: int | None, wait: float, timeout: float) -> None:
+        heartbeat = _find(link, system, wait)
+        self.link, self.timeout, self.stack = link, timeout, STACKS[heartbeat.autopilot]
+        self.target: tuple[int, int] = heartbeat.get_srcSystem(), heartbeat.get_srcComponent()
+        self.state: State | None = None
+        self.state_time = self.mode_time = self.echo_time = self.heard_time = -math.inf
+        self.expected: tuple[str, ...] = ()
+        self.changed_to: str | None = None
+        self.setpoint: Callable[[], None] | None = None
+        self.round_trip = self.throttle = self.voltage = math.nan
+        self.airborne: bool | None = None
+        self.specific_force: list[float] | None = None  # unless it was asked for
+        self.estimator_ok = True
+        self.stations: set[int] = set()
+        self.texts: deque[str] = deque(maxlen=3)
+        self._odometry, self._pairs = False, Pairs()
+        self._streams: set[int] = set()
+        self._results: dict[int, int] = {}
+        self._parameters: dict[str, Message] = {}
+        self._probes: deque[tuple[int, float, float]] = deque(maxlen=64)  # token, time sent, state's stamp
+        self._echoed = (-math.inf, math.nan)  # the last two of these, for the last round trip
+        self._asked_time = -math.inf  # when the newest probe that came back had left
+        self._probed_after: State | None = None
+        self._due = dict.fromkeys(("heartbeat", "mode", "probe"), -math.inf)
+        self._sequence: int | None = None
+        self._received = self._lost = 0
+        self._read_heartbeat(heartbeat)
+
+    @property
+    def loss(self) -> float:
+        return self._lost / max(self._lost + self._received, 1)
+
+    def age(self, state: State) -> float:
+        """The last round trip, and as much more as this state is later than the one that it was timed on."""
+        sent, stamp = self._echoed
+        return self.round_trip + max(self.link.now() - sent - (state.stamp - stamp), 0.0)
+
+    def poll(self) -> State | None:
+        """Wait a moment. The newest state, if it is new."""
+        self._send_due()
+        before = self.state
+        for message in self.link.receive(_TICK):
+            source = message.get_srcSystem(), message.get_srcComponent()
+            if source == self.target:
+                self._read(message)
+            elif message.get_type() == "HEARTBEAT":
+                self.stations.add(source[0])
+        fresh = self.state is not before
+        if self.setpoint and (fresh or self.link.now() - self.state_time > _TICK):
+            self.setpoint()
+        return self.state if fresh else None
+
+    def until(self, done: Callable[[], object], seconds: float) -> bool:
+        end = self.link.now() + seconds
+        while not done():
+            if self.link.now() >= end:
+                return False
+            self.poll()
+        return True
+
+    def answers(self, done: Callable[[], object]) -> bool:
+        """Wait as long as an answer may take."""
+        return self.until(done, 0.5 + self.timeout)
+
+    def refresh_mode(self) -> bool:
+        """Whether the mode could be read anew. A heartbeat that follows an echo was made after the probe."""
+        asked = self.link.now()
+        self._due["probe"] = self._due["mode"] = asked
+        return self.until(lambda: self.mode_time >= asked, 1.2 + self.timeout)
+
+    def send_command(self, command: int, *parameters: float) -> None:
+        self._results.pop(command, None)
+        self.link.codec.command_long_send(*self.target, command, 0, *parameters, *[0] * (7 - len(parameters)))
+
+    def command(self, command: int, *parameters: float, tries: int = 1) -> bool | None:
+        """Whether it was accepted; None without an answer."""
+        for _ in range(tries):
+            self.send_command(command, *parameters)
+            if self.answers(lambda: command in self._results):
+                return self._results[command] in (mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_IN_PROGRESS)
+        return None
+
+    def parameter(self, name: str) -> float | None:
+        return self._exchange(
+            name, lambda: self.link.codec.param_request_read_send(*self.target, name.encode(), -1)
+        )
+
+    def set_parameter(self, name: str, value: float) -> float | None:
+        """Set one that was read before. Gives what it then holds."""
+        kind = self._parameters[name].param_type
+        sent = self.stack.encode(value, kind)
+        self._exchange(name, lambda: self.link.codec.param_set_send(*self.target, name.encode(), sent, kind))
+        return self.parameter(name)
+
+    def _exchange(self, name: str, send: Callable[[], None]) -> float | None:
+        before = self._parameters.get(name)
+        for _ in range(_TRIES):
+            send()
+            if self.answers(lambda: self._parameters.get(name) is not before):
+                return self.stack.decode(
+                    self._parameters[name].param_value, self._parameters[name].param_type
+                )
+        return None
+
+    def request_streams(self, rate: float, accelerometer: bool = False) -> None:
+        self._odometry = self.stack.odometry and self.stream([mavlink.MAVLINK_MSG_ID_ODOMETRY], rate)
+        halves = [mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED, mavlink.MAVLINK_MSG_ID_ATTITUDE_QUATERNION]
+        if not (self._odometry or self.stream(halves, rate)):
+            raise HamadaptError(f"{self.stack.name} will not send its state at {rate:g} Hz{self.said()}")
+        if accelerometer:
+            if not self.stream([mavlink.MAVLINK_MSG_ID_SCALED_IMU], rate):
+                raise HamadaptError(f"{self.stack.name} will not send its accelerometer, in SCALED_IMU")
+            self.specific_force = [math.nan] * 3
+        self.stream([mavlink.MAVLINK_MSG_ID_ATTITUDE_TARGET, mavlink.MAVLINK_MSG_ID_SYS_STATUS], 10)
+        self.stream([mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE], 5)
+        self.estimator_ok = False  # until it says otherwise, if it can
+        if not self.stream([self.stack.health], 5):
+            self.estimator_ok = True
+
+    def stream(self, messages: Sequence[int], rate: float) -> bool:
+        self._streams.update(messages)
+        request = mavlink.MAV_CMD_SET_MESSAGE_INTERVAL
+        accepted = [self.command(request, message, 1e6 / rate, tries=_TRIES) for message in messages]
+        return all(accepted)
+
+    def release_streams(self) -> None:
+        """Back to the autopilot's own rates."""
+        while self._streams:
+            self.send_command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, self._streams.pop(), 0)
+
+    def said(self) -> str:
+        """Its last warnings, to end a message with."""
+        return f"; it says: {'; '.join(self.texts)}" if self.texts else ""
+
+    def _is_due(self, what: str, now: float, period: float) -> bool:
+        if now < self._due[what]:
+            return False
+        self._due[what] = now + period
+        return True
+
+    def _send_due(self) -> None:
+        now = self.link.now()
+        if self._is_due("heartbeat", now, _HEARTBEAT_PERIOD):
+            _beat(self.link)
+        # While states flow, a probe leaves only just behind the command that answers one.
+        waited = now - self.state_time
+        if self.state is not self._probed_after or waited > _PROBE_PERIOD:
+            self._probed_after = self.state
+            if self._is_due("probe", now, _PROBE_PERIOD):
+                stamp = self.state.stamp if self.state and waited <= _PROBE_PERIOD else math.nan
+                token = max(round(now * 1e9), self._probes[-1][0] + 1 if self._probes else 1)
+                self._probes.append((token, now, stamp))
+                self.link.codec.timesync_send(0, token)
+            if self._is_due("mode", now, _MODE_PERIOD):
+                self.send_command(mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_HEARTBEAT)
+
+    def _read(self, message: Message) -> None:
+        self.heard_time = self.link.now()
+        self._count(message.get_seq())
+        match kind := message.get_type():
+            case "ODOMETRY" if self._odometry:
+                self._keep(from_odometry(message))
+            case "LOCAL_POSITION_NED" | "ATTITUDE_QUATERNION" if not self._odometry:
+                self._keep(self._pairs.add(kind, message))
+            case "HEARTBEAT":
+                self._read_heartbeat(message)
+            case "TIMESYNC" if message.tc1:
+                self._read_echo(message)
+            case "COMMAND_ACK" if message.target_component in (0, self.link.codec.srcComponent):
+                self._results[message.command] = message.result
+            case "PARAM_VALUE":
+                self._parameters[message.param_id] = message
+            case "ATTITUDE_TARGET":
+                self.throttle = message.thrust
+            case "SCALED_IMU" if self.specific_force:
+                self.specific_force = [_MILLI_G * x for x in (message.xacc, -message.yacc, -message.zacc)]
+            case "SYS_STATUS":
+                millivolts = message.voltage_battery
+                self.voltage = math.nan if millivolts in _NO_VOLTAGE else millivolts / 1e3
+            case "EXTENDED_SYS_STATE" if message.landed_state:
+                self.airborne = message.landed_state != mavlink.MAV_LANDED_STATE_ON_GROUND
+            case "ESTIMATOR_STATUS" | "EKF_STATUS_REPORT":  # Their first seven flags agree.
+                self.estimator_ok = message.flags & _ESTIMATED == _ESTIMATED and bool(
+                    message.flags & _LOCATED
+                )
+            case "STATUSTEXT" if message.severity <= mavlink.MAV_SEVERITY_WARNING:
+                text = "".join(filter(str.isprintable, message.text))
+                if text not in self.texts:
+                    self.texts.append(text)
+
+    def _count(self, sequence: int) -> None:
+        skipped = 0 if self._sequence is None else (sequence - self._sequence - 1) % 256
+        self._lost += skipped if skipped < 128 else 0  # More is a packet out of order.
+        self._sequence, self._received = sequence, self._received + 1
+
+    def _keep(self, state: State | None) -> None:
+        if state and (self.state is None or state.stamp > self.state.stamp):
+            self.state, self.state_time = state, self.link.now()
+
+    def _read_heartbeat(self, message: Message) -> None:
+        self.mode: str = self.stack.mode_name(message.custom_mode)
+        self.armed = bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
+        self.failsafe: bool = message.system_status in (
+            mavlink.MAV_STATE_CRITICAL,
+            mavlink.MAV_STATE_EMERGENCY,
+        )
+        self.mode_time = self._asked_time
+        if self.expected and self.mode not in self.expected:
+            self.changed_to = self.changed_to or self.mode
+        if not self.changed_to:
+            self.obeyed_time = self.mode_time
+
+    def _read_echo(self, message: Message) -> None:
+        for token, sent, stamp in self._probes:
+            if token == message.ts1 and sent > self._asked_time:
+                self.echo_time, self._asked_time = self.link.now(), sent
+                if not math.isnan(stamp):
+                    self.round_trip, self._echoed = max(message.tc1 / 1e9 - stamp, 0.0), (sent, stamp)

@@ -1,0 +1,238 @@
+"""The control loop: measure the hover, take over from it without a jolt, and watch every step."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _rotations as rotations
+from .._controller import Controller
+from .._errors import HamadaptError
+from .._reference import Reference
+from .._status import Status
+from .._types import Array
+from ._conduct import next_state
+from ._outcome import Outcome, Stop, Telemetry
+from ._paths import Course
+from ._recorder import Recorder
+from ._remote import Remote
+from ._setpoints import send_turning
+from ._state import Resets, State
+
+VOLTAGE = "voltage"
+_SURVEY = 1.0  # s of hovering, to measure the link and the throttle
+_SHADOW = 2.0  # s for which the controller watches the autopilot hover, and so learns the wind
+_FADE = 1.0  # s, over which what is left between its command and ours fades
+_LEAST_RATE = 28.0  # Hz: the controller's 30, less the error of measuring it
+_HOVER_THROTTLES = (0.05, 0.85)  # More leaves too little to steer with.
+_MOST_TILT = math.radians(60)
+_BAD = (
+    *(Status.INVALID_STATE, Status.INVALID_QUATERNION, Status.INVALID_REFERENCE, Status.INVALID_PERIOD),
+    *(Status.INVALID_SIGNAL, Status.STALE, Status.OUTLIER, Status.NUMERICAL, Status.SATURATED),
+)
+_BAD_BITS = sum(_BAD)
+_PERSISTENT = 0.5  # s more of bad steps than of good ones
+_MOST_RESETS, _RESET_WINDOW = 5, 5.0  # in s. To follow more would hide a real runaway.
+
+
+@dataclass(frozen=True)
+class Hover:
+    """The link's period and round trip in s, and the throttle that would hold a level vehicle."""
+
+    period: float
+    delay: float
+    throttle: float
+
+
+def survey(remote: Remote) -> Hover:
+    rows: list[tuple[float, float, float]] = []
+    while len(rows) < 3 or rows[-1][0] - rows[0][0] < _SURVEY:
+        state = next_state(remote)
+        rows.append((state.stamp, remote.round_trip, remote.throttle * math.cos(state.tilt)))
+    stamps, trips, throttles = np.array(rows).T
+    hover = Hover(float(np.diff(stamps).mean()), float(np.median(trips)), float(np.median(throttles)))
+    if hover.period > 1 / _LEAST_RATE:
+        raise Stop(
+            "refused", f"states come at {1 / hover.period:.0f} Hz, and 30 are needed; use a faster link"
+        )
+    if math.isnan(hover.throttle):
+        raise Stop("refused", "the autopilot does not send its throttle, in ATTITUDE_TARGET")
+    if not _HOVER_THROTTLES[0] <= hover.throttle <= _HOVER_THROTTLES[1]:
+        low, high = _HOVER_THROTTLES
+        raise Stop(
+            "refused", f"the vehicle hovers at {hover.throttle:.0%} throttle, not {low:.0%} to {high:.0%}"
+        )
+    return hover
+
+
+class SignalReader:
+    """The battery's voltage, and what the user's function gives. Its first answer fixes the names."""
+
+    def __init__(self, given: Callable[[], Mapping[str, float]] | None, wanted: Sequence[str]) -> None:
+        self._given, self.wanted = given or dict, wanted
+        self._names = list(dict.fromkeys([VOLTAGE, *self._given()]))
+        if missing := [name for name in wanted if name not in self._names]:
+            raise HamadaptError(
+                f"the model needs the signals {', '.join(missing)}; give Pilot.fly `signals=`"
+            )
+
+    def read(self, remote: Remote) -> dict[str, float]:
+        values = {VOLTAGE: remote.voltage, **self._given()}
+        return {name: float(values.get(name, math.nan)) for name in self._names}
+
+
+@dataclass
+class Tracker:
+    """One flight under our control. It keeps `outcome`'s figures up to date.
+
+    `logged_thrust` is the thrust in N that the log gives for full throttle.
+    """
+
+    remote: Remote
+    controller: Controller
+    signals: SignalReader
+    max_error: float
+    logged_thrust: float
+    recorder: Recorder | None
+    outcome: Outcome
+
+    def __post_init__(self) -> None:
+        self._resets = Resets()
+        self._stamp: float | None = None
+        self._period = self.controller.dt
+        self._bad_time = self._squares = self._ages = 0.0
+        self._steps = 0
+        self._values: dict[str, float] = {}
+        self.controller.airborne = True
+
+    def _next(self) -> State:
+        state, timeout = next_state(self.remote), self.remote.timeout
+        if self._stamp is not None:
+            self._period = state.stamp - self._stamp
+        self._stamp, self._age = state.stamp, self.remote.age(state)
+        if self._period > timeout:
+            raise Stop(
+                "stale", f"{self._period:.2f} s passed between two steps, on the link or in this program"
+            )
+        if self._age > timeout:
+            raise Stop("stale", f"the state is {self._age:.2f} s old when its command arrives")
+        state = self._resets.follow(state)
+        if len(recent := self._resets.stamps[-_MOST_RESETS:]) == _MOST_RESETS and (
+            state.stamp - recent[0] < _RESET_WINDOW
+        ):
+            raise Stop("estimator", "the autopilot's estimate keeps jumping")
+        return state
+
+    def _step(self, state: State, reference: Reference) -> Array:
+        self._values = self.signals.read(self.remote)
+        wanted = [self._values[name] for name in self.signals.wanted]
+        pose = state.position, state.quaternion_xyzw, state.velocity_world, state.rate_body
+        command = self.controller.step(
+            *pose,
+            reference,
+            dt=self._period,
+            signals=wanted or None,
+            specific_force=self.remote.specific_force,
+        )
+        status = self.controller.status
+        self._bad_time = max(self._bad_time + (self._period if status & _BAD_BITS else -self._period), 0.0)
+        if self._bad_time > _PERSISTENT:
+            raise Stop("status", f"the controller's status has been {status} for {_PERSISTENT:g} s")
+        return command
+
+    def _shadow(self) -> tuple[State, float, Array]:
+        """The last state, the throttle for a newton, and the gap from our turning command to the state."""
+        state = self._next()
+        end, shares = state.stamp + _SHADOW, []
+        while True:
+            command = self._step(
+                state, Reference(state.position, velocity=state.velocity_world, yaw=state.yaw)
+            )
+            shares.append((self.remote.throttle, command[0]))
+            if state.stamp >= end:
+                break
+            state = self._next()
+        throttle, thrust = np.mean(shares[len(shares) // 2 :], axis=0)
+        if not (throttle > 0 and thrust > 0):
+            raise Stop("refused", "the vehicle does not hover")
+        if len(command) == 4:
+            return state, throttle / thrust, state.rate_body - command[1:]
+        return state, throttle / thrust, rotations.turn_between(command[1:], state.quaternion_xyzw)
+
+    def run(self, course: Course, on_step: Callable[[Telemetry], object] | None) -> None:
+        first, per_newton, gap = self._shadow()
+        heading, earlier_resets, time = first.yaw - self._resets.turn, len(self._resets.stamps), 0.0
+        while time < course.end:
+            state = self._next()
+            time = state.stamp - first.stamp
+            reference = course.at(time, first.position, heading + self._resets.turn)
+            error = self._require_near(state, reference)
+            command = self._step(state, reference)
+            throttle, turning = min(max(command[0] * per_newton, 0.0), 1.0), command[1:]
+            if time < _FADE:
+                left = gap * (1 + math.cos(math.pi * time / _FADE)) / 2
+                rates = len(turning) == 3
+                turning = (
+                    turning + left
+                    if rates
+                    else rotations.multiply(turning, rotations.from_rotation_vector(left))
+                )
+            self.remote.setpoint = None
+            send_turning(self.remote, throttle, turning)
+            self.outcome.resets = len(self._resets.stamps) - earlier_resets
+            self._count(time, error)
+            self._record(state, reference, throttle, turning)
+            if on_step:
+                health = self._age, self.outcome.rate, self.outcome.loss
+                on_step(Telemetry(time, error, self.controller.status, throttle, *health))
+
+    def _require_near(self, state: State, reference: Reference) -> float:
+        tracked = np.logical_not(reference.velocity_only)
+        error = math.hypot(*(state.position - reference.position)[tracked])
+        if math.isnan(error):
+            raise Stop("status", "the trajectory gave a position that is not a number")
+        if error > self.max_error:
+            raise Stop(
+                "error", f"the vehicle is {error:.2f} m off its path, and the limit is {self.max_error:g}"
+            )
+        if state.tilt > _MOST_TILT:
+            raise Stop("tilt", f"the vehicle is tilted by {math.degrees(state.tilt):.0f}°")
+        return error
+
+    def _count(self, time: float, error: float) -> None:
+        self._steps, self._squares, self._ages = (
+            self._steps + 1,
+            self._squares + error**2,
+            self._ages + self._age,
+        )
+        outcome = self.outcome
+        outcome.duration, outcome.rms_error = time, math.sqrt(self._squares / self._steps)
+        outcome.max_error = error if self._steps == 1 else max(outcome.max_error, error)
+        outcome.age, outcome.rate, outcome.loss = (
+            self._ages / self._steps,
+            self._steps / time,
+            self.remote.loss,
+        )
+
+    def _record(self, state: State, reference: Reference, throttle: float, turning: Array) -> None:
+        if self.recorder is None:
+            return
+        wanted = dict(
+            zip(("reference_x", "reference_y", "reference_z"), reference.position.tolist(), strict=True)
+        )
+        row: dict[str, Any] = {
+            "time": state.stamp,
+            "position": state.position,
+            "quaternion_xyzw": state.quaternion_xyzw,
+            "velocity_world": state.velocity_world,
+            "rate_body": state.rate_body,
+            "command": [throttle * self.logged_thrust],
+            "rate_command" if len(turning) == 3 else "attitude_command": turning,
+            "segment": self.outcome.resets,
+            "signals": wanted | {"age": self._age, "status": int(self.controller.status)} | self._values,
+        }
+        if self.remote.specific_force:
+            row["specific_force"] = self.remote.specific_force
+        self.recorder.add(self.remote.link.now(), row, self.remote.obeyed_time)

@@ -1,0 +1,102 @@
+"""A stand-in autopilot in lockstep, with a record of its true flight."""
+
+import math
+from contextlib import contextmanager
+from copy import deepcopy
+from functools import cache
+
+import numpy as np
+import pytest
+
+from hamadapt import Vehicle
+from hamadapt.autopilot import Pilot
+from hamadapt.autopilot._link import mavlink
+from hamadapt.autopilot._stand_in import StandIn
+from hamadapt.autopilot._stand_in_link import StandInLink
+
+QUAD = Vehicle({"mass": 1.5, "autopilot": {}})
+WIND = (3.0, -4.0, 0.0)
+KINDS = pytest.mark.parametrize("kind", ["px4", "ardupilot"])
+SAFE = {
+    "px4": {"COM_OF_LOSS_T": 0.3, "COM_OBL_RC_ACT": 5},
+    "ardupilot": {"GUID_OPTIONS": 8, "ATC_ANGLE_BOOST": 0, "GUID_TIMEOUT": 0.3}
+    | {"FS_GCS_ENABLE": 7, "FS_GCS_TIMEOUT": 2.0},
+}
+
+
+@cache
+def _settled():
+    stand_in = StandIn("px4")
+    stand_in.armed, stand_in.body.position, stand_in.body.wind = True, [10.0, -20.0, -3.0], WIND
+    while stand_in.time < 10:
+        stand_in.advance()
+    return stand_in.body
+
+
+def hovering(kind, flying=True):
+    """In a wind of 5 m/s, 3 m up, held by its pilot."""
+    stand_in = StandIn(kind)
+    stand_in.parameters |= SAFE[kind]
+    stand_in.body.wind = WIND
+    if flying:
+        stand_in.armed, stand_in.body = True, deepcopy(_settled())
+    return stand_in
+
+
+class Scene:
+    """`rows` has the time, the position (north, east, down), the tilt, the throttle and the heading."""
+
+    def __init__(self, kind, **settings):
+        self.autopilot = hovering(kind, **settings)
+        self.link = StandInLink(self.autopilot)
+        self.link.on_tick = self.tick
+        self.rows, self.modes, self.events, self.taken_over, self.struck = [], [], [], None, None
+
+    def tick(self):
+        autopilot, body = self.autopilot, self.autopilot.body
+        tilt = math.acos(min(body.down[2], 1))
+        self.rows.append([autopilot.time, *body.position, tilt, body.throttle, body.yaw])
+        if self.modes[-1:] != [autopilot.mode]:
+            self.modes.append(autopilot.mode)
+        if self.taken_over is None and hasattr(autopilot.target, "thrust"):
+            self.taken_over = autopilot.time
+        while self.taken_over and self.events and autopilot.time >= self.taken_over + self.events[0][0]:
+            self.struck = autopilot.time
+            self.events.pop(0)[1]()
+
+    def at(self, time, target, **values):
+        """Set attributes so long after the take-over."""
+        self.events.append((time, lambda: vars(target).update(values)))
+
+    @contextmanager
+    def pilot(self, vehicle=QUAD, model=None, **settings):
+        with Pilot(self.link, vehicle, model, **{"rate": 50} | settings) as pilot:
+            yield pilot
+
+    def fly(self, trajectory, duration, output="attitude", **options):
+        with self.pilot(output=output) as pilot:
+            return pilot.fly(trajectory, duration, **options)
+
+    def leave(self, seconds):
+        """Let it fly on alone."""
+        end = self.autopilot.time + seconds
+        while self.autopilot.time < end:
+            self.autopilot.advance()
+            self.tick()
+
+    def since(self, time):
+        rows = np.array(self.rows)
+        return rows[rows[:, 0] >= time]
+
+    def asked(self, command, since=0.0):
+        number = getattr(mavlink, f"MAV_CMD_{command}")
+        return [
+            m for time, m in self.autopilot.requests if time >= since and getattr(m, "command", 0) == number
+        ]
+
+    def assert_holds(self):
+        """It ends in the autopilot's position hold, at rest and still high."""
+        self.leave(9.0)
+        assert self.modes == ["pilot", "ours", "hold"] and self.autopilot.armed, self.modes
+        assert math.hypot(*self.autopilot.body.velocity) < 0.05
+        assert self.since(self.taken_over)[:, 3].max() < -1.5

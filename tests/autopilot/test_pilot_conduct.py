@@ -1,0 +1,241 @@
+"""Flights that are refused or go wrong, judged by what the stand-in was asked and what it then did."""
+
+import math
+import signal
+
+import pytest
+
+from autopilot.stand_ins import KINDS, SAFE, Scene
+from hamadapt import HamadaptError, Reference, sim
+from hamadapt._errors import HamadaptWarning
+from hamadapt.autopilot._link import mavlink
+
+EIGHT = sim.figure_eight()
+
+
+def assert_untouched(scene):
+    assert not any(scene.asked(name) for name in ("DO_SET_MODE", "COMPONENT_ARM_DISARM", "NAV_TAKEOFF"))
+    assert not [message for _, message in scene.autopilot.requests if message.get_type() == "PARAM_SET"]
+    assert scene.autopilot.target is None
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "value", "wanted"),
+    [
+        ("ardupilot", "GUID_OPTIONS", 5, 13),
+        ("ardupilot", "GUID_OPTIONS", 24, 8),
+        ("ardupilot", "ATC_ANGLE_BOOST", 1, 0),
+        ("ardupilot", "GUID_TIMEOUT", 3.0, 0.3),
+        ("ardupilot", "FS_GCS_ENABLE", 0, 7),
+        ("ardupilot", "FS_GCS_TIMEOUT", 5.0, 2),
+        ("ardupilot", "FS_OPTIONS", 8, 24),
+        ("px4", "COM_OBL_RC_ACT", 7, 5),
+        ("px4", "COM_OF_LOSS_T", 1.0, 0.3),
+    ],
+)
+def test_a_wrong_parameter_is_refused_and_changed_only_if_asked(kind, name, value, wanted, tmp_path):
+    scene = Scene(kind, flying=False)
+    scene.autopilot.parameters[name] = value
+    before = dict(scene.autopilot.parameters)
+    with scene.pilot(output="rates") as pilot:
+        with pytest.raises(HamadaptError, match=f"set {name} to {wanted} "):
+            pilot.fly(EIGHT, 5.0, take_off=2.0, log=tmp_path / "log.csv")
+        assert_untouched(scene)
+        assert not list(tmp_path.iterdir())
+        assert list(pilot.set_parameters()) == [name]
+    assert scene.autopilot.parameters == pytest.approx(before | {name: wanted})
+
+
+@KINDS
+def test_a_parameter_that_cannot_be_read_is_refused(kind):
+    scene, name = Scene(kind, flying=False), next(iter(SAFE[kind]))
+    del scene.autopilot.parameters[name]
+    with pytest.raises(HamadaptError, match=f"does not tell its parameter {name}"):
+        scene.fly(EIGHT, 5.0, take_off=2.0)
+    assert_untouched(scene)
+
+
+@KINDS
+@pytest.mark.parametrize(
+    ("flying", "changes", "options", "message"),
+    [
+        (False, {}, {}, "on the ground"),
+        (False, {"armed": True}, {}, "on the ground"),
+        (True, {}, {"take_off": 2.0}, "in the air already"),
+        (True, {"mode": "return"}, {}, "taken over only from"),
+        (True, {"stick": (3.0, 0.0, 0.0)}, {}, "let it hover"),
+        (True, {"estimating": False}, {}, "gives no position"),
+    ],
+)
+def test_a_wrong_start_is_refused(kind, flying, changes, options, message):
+    scene = Scene(kind, flying=flying)
+    vars(scene.autopilot).update(changes)
+    with pytest.raises(HamadaptError, match=message):
+        scene.fly(EIGHT, 5.0, **options)
+    assert_untouched(scene)
+
+
+@pytest.mark.parametrize(
+    ("points", "message"),
+    [([[0, 0, 0], [0, 0, -2]], "below its start"), ([[0, 0, 0], [90, 0, 0]], "more time")],
+)
+def test_a_path_that_cannot_be_flown_is_refused_before_arming(points, message):
+    scene = Scene("px4", flying=False)
+    with pytest.raises(HamadaptError, match=message):
+        scene.fly(sim.waypoints(points, [0, 4]), 5.0, take_off=2.0)
+    assert_untouched(scene)
+
+
+@KINDS
+@pytest.mark.parametrize("cut", [("up", "down"), ("down",), ("up",)], ids="+".join)
+def test_a_cut_link_ends_in_the_autopilots_hold(kind, cut):
+    scene = Scene(kind)
+    scene.at(1.5, scene.link, **dict.fromkeys(cut, False))
+    outcome = scene.fly(EIGHT, 20.0, "rates")
+    assert outcome.cause in ("stale", "mode", "error") and outcome.duration < 3
+    assert not scene.asked("DO_SET_MODE", scene.struck)  # It cannot know what the pilot has chosen.
+    scene.assert_holds()
+
+
+def test_states_that_come_late_end_the_flight():
+    scene = Scene("ardupilot")
+    for step in range(1, 30):  # A queue that fills: no gap is long, but each state is older.
+        scene.at(0.5 + 0.05 * step, scene.link, latency=0.01 + 0.02 * step)
+    outcome = scene.fly(sim.hover(), 20.0)
+    assert outcome.cause == "stale" and "old when" in outcome.reason
+    scene.assert_holds()
+
+
+@pytest.mark.parametrize(
+    ("kind", "changes", "cause"),
+    [("ardupilot", {"shift": (math.nan, 0, 0)}, "stale"), ("px4", {"estimating": False}, "estimator")],
+)
+def test_a_lost_estimate_is_handed_back(kind, changes, cause):
+    scene = Scene(kind)
+    scene.at(1.0, scene.autopilot, **changes)
+    assert scene.fly(EIGHT, 20.0).cause == cause
+    assert scene.asked("DO_SET_MODE", scene.struck)
+    scene.assert_holds()
+
+
+def test_an_estimate_that_keeps_jumping_is_handed_back():
+    scene = Scene("ardupilot")
+    for step in range(1, 9):
+        scene.at(0.2 * step, scene.autopilot, shift=(step % 2, 0, 0))
+    assert "keeps jumping" in scene.fly(sim.hover(), 20.0).reason
+    scene.assert_holds()
+
+
+def test_an_error_beyond_the_limit_is_handed_back():
+    scene = Scene("ardupilot")
+    scene.at(0.5, scene.autopilot.body, wind=(-12.0, 0.0, 0.0))
+    outcome = scene.fly(sim.hover(), 20.0, max_error=0.1)
+    assert outcome.cause == "error" and 0.08 < outcome.max_error <= 0.1
+    scene.assert_holds()
+
+
+def test_a_bad_status_is_handed_back_only_if_it_persists():
+    def path(time):
+        broken = 1.2 < time < 1.3 or time > 2.5
+        return Reference([0, 0, 0], velocity=[math.nan if broken else 0, 0, 0])
+
+    scene = Scene("px4")
+    outcome = scene.fly(path, 20.0)
+    assert outcome.cause == "status" and "INVALID_REFERENCE" in outcome.reason
+    assert outcome.duration == pytest.approx(4.0, abs=0.1)  # The path runs 1 s late.
+    scene.assert_holds()
+
+
+@pytest.mark.parametrize(
+    ("kind", "ending"), [("px4", None), ("ardupilot", signal.SIGINT), ("px4", signal.SIGTERM)]
+)
+def test_an_exception_or_a_signal_is_handed_back_and_raised(kind, ending, tmp_path):
+    def on_step(step):
+        if step.time > 2.5:
+            if ending:
+                scene.link.on_tick = impatient
+                signal.raise_signal(ending)
+            raise ZeroDivisionError
+
+    def impatient():
+        scene.tick()
+        if scene.autopilot.mode == "ours":
+            signal.raise_signal(ending)
+
+    scene, handler = Scene(kind), signal.getsignal(signal.SIGTERM)
+    with scene.pilot() as pilot, pytest.raises(KeyboardInterrupt if ending else ZeroDivisionError):
+        pilot.fly(EIGHT, 20.0, on_step=on_step, log=tmp_path / "log.csv")
+    assert pilot.outcome.cause == ("interrupted" if ending else "exception")
+    assert scene.autopilot.mode == "hold" and signal.getsignal(signal.SIGTERM) is handler
+    assert len((tmp_path / "log.csv").read_text().splitlines()) == pytest.approx(127, abs=2)
+    scene.assert_holds()
+
+
+@KINDS
+def test_the_pilots_mode_wins_and_is_never_undone(kind, tmp_path):
+    scene = Scene(kind)
+    scene.at(3.0, scene.autopilot, mode="pilot")
+    with scene.pilot() as pilot:
+        assert pilot.fly(EIGHT, 20.0, log=tmp_path / "log.csv", land=True).cause == "mode"
+        assert pilot.fly(EIGHT, 20.0).cause == "mode"
+    scene.leave(4.0)
+    assert scene.modes == ["pilot", "ours", "pilot"] and not scene.asked("DO_SET_MODE", scene.struck)
+    last = float((tmp_path / "log.csv").read_text().splitlines()[-1].split(",")[0])
+    assert scene.struck - 0.5 < last <= scene.struck  # It has no command that was not obeyed.
+
+
+@KINDS
+def test_a_mode_that_no_heartbeat_has_shown_yet_wins_over_the_hand_back(kind):
+    def on_step(step):
+        if step.time > 0.5:
+            scene.autopilot.mode = "pilot"
+            raise ZeroDivisionError
+
+    scene = Scene(kind)
+    with pytest.raises(ZeroDivisionError):
+        scene.fly(EIGHT, 20.0, on_step=on_step)
+    assert scene.modes == ["pilot", "ours", "pilot"]
+
+
+@KINDS
+def test_the_pilots_mode_wins_during_the_take_off(kind):
+    def tick():
+        scene.tick()
+        if scene.autopilot.body.position[2] < -1:
+            scene.autopilot.mode = "pilot"
+
+    scene = Scene(kind, flying=False)
+    scene.link.on_tick = tick
+    assert scene.fly(EIGHT, 20.0, take_off=3.0).cause == "mode"
+    assert len(scene.asked("DO_SET_MODE")) == 1 and scene.taken_over is None
+
+
+def test_leaving_the_link_does_not_end_the_pilots_landing_on_ardupilot():
+    scene = Scene("ardupilot")
+    scene.at(0.5, scene.autopilot, mode="land")
+    scene.fly(EIGHT, 20.0)
+    scene.leave(6.0)
+    assert scene.modes == ["pilot", "ours", "land"] and not scene.autopilot.armed
+
+
+def test_a_ground_station_that_would_hide_our_loss_is_warned_of():
+    scene = Scene("ardupilot")
+    station = mavlink.MAVLink(scene.autopilot, 255, 190)  # ArduPilot passes its heartbeats on.
+    with scene.pilot() as pilot, pytest.warns(HamadaptWarning, match="ground station"):
+        station.heartbeat_send(mavlink.MAV_TYPE_GCS, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, 0)
+        pilot.fly(sim.hover(), 0.1)
+
+
+def test_several_vehicles_on_a_link_need_a_choice():
+    def crowded():
+        scene = Scene("px4", flying=False)
+        other = mavlink.MAVLink(scene.autopilot, 2, 1)
+        plane = mavlink.MAV_TYPE_FIXED_WING, mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA
+        scene.link.on_tick = lambda: other.heartbeat_send(*plane, 0, 0, 0)
+        return scene
+
+    for system, message in ((None, r"systems \[1, 2\]"), (2, "no multirotor")):
+        with pytest.raises(HamadaptError, match=message), crowded().pilot(system=system):
+            pass
+    with crowded().pilot(system=1) as pilot:
+        assert pilot.check()["autopilot"] == "PX4"
