@@ -1,17 +1,20 @@
-"""Time and peak memory of reading one hour and ten hours of a 250 Hz log, and of refusing a larger file.
+"""Time and peak memory of reading a log and one ten times as long, and of refusing a file over the limit.
 
 Each read is a process of its own; its imports and its memory before the read are not counted. The
-times are processor times. Needs about 2 GB of disk and 6 GB of memory. Prints JSON.
+times are processor times. Tables and SD-card logs are at 250 Hz, ArduPilot's at 50 Hz. Prints JSON.
 """
 
 import argparse
+import io
 import json
 import struct
 import tempfile
 import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from importlib import import_module
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -55,13 +58,90 @@ def sd_blocks(minutes: int) -> Iterator[bytes]:
     yield struct.pack("<I", checksum)
 
 
+def ardupilot_rows(minutes: int) -> Iterator[tuple[int, list[float], list[float], list[int]]]:
+    """The stamp in µs, position and velocity, angles and rates, and pulses, in NED and at 50 Hz."""
+    rows = minute()[::5]
+    for k in range(minutes * len(rows)):
+        row, yaw = rows[k % len(rows)], -(k / 50 * np.pi / 3) % (2 * np.pi)
+        pulses = [round(1000 + row[13] / 65.535)] * 4
+        yield 20_000 * (k + 1), [0, 0, -row[2], 0, 0, -row[5]], [0, 0, yaw, 0, 0, -np.pi / 3], pulses
+
+
+def dataflash_blocks(binary: bool, minutes: int) -> Iterator[bytes]:
+    types = {
+        "XKF1": ("Qffffff", "TimeUS,PN,PE,PD,VN,VE,VD"),
+        "ATT": ("Qfff", "TimeUS,Roll,Pitch,Yaw"),
+        "IMU": ("Qfff", "TimeUS,GyrX,GyrY,GyrZ"),
+        "RCOU": ("QHHHH", "TimeUS,C1,C2,C3,C4"),
+    }
+    for i, (name, (codes, columns)) in enumerate(types.items()):
+        size, texts = 3 + struct.calcsize("<" + codes), (name, codes, columns)
+        if binary and not i:
+            yield b"\xa3\x95\x80" + struct.pack("<BB4s16s64s", 128, 89, b"FMT", b"BBnNZ", b"")
+        packed = b"\xa3\x95\x80" + struct.pack("<BB4s16s64s", i, size, *map(str.encode, texts))
+        yield packed if binary else f"FMT, {i}, {size}, {', '.join(texts)}\n".encode()
+    for stamp, motion, turning, pulses in ardupilot_rows(minutes):
+        records = motion, np.degrees(turning[:3]).tolist(), turning[3:], pulses
+        for i, ((name, (codes, _)), values) in enumerate(zip(types.items(), records, strict=True)):
+            packed = b"\xa3\x95" + struct.pack("<B" + codes, i, stamp, *values)
+            yield packed if binary else f"{name}, {stamp}, {', '.join(f'{v:.6g}' for v in values)}\n".encode()
+
+
+def tlog_blocks(minutes: int) -> Iterator[bytes]:
+    from pymavlink.dialects.v20.ardupilotmega import MAVLink
+
+    mav = MAVLink(None, 1, 1)
+    for stamp, motion, turning, pulses in ardupilot_rows(minutes):
+        for message in (
+            mav.local_position_ned_encode(stamp // 1000, *motion),
+            mav.attitude_encode(stamp // 1000, *turning),
+            mav.servo_output_raw_encode(stamp % 2**32, 0, *pulses, 0, 0, 0, 0),
+        ):
+            yield struct.pack(">Q", 17 * 10**14 + stamp) + message.pack(mav)
+
+
+def table_blocks(kind: str, minutes: int) -> Iterator[bytes]:
+    import h5py
+    import pyarrow.parquet
+    from scipy.io import savemat
+
+    names = [name.replace(".", "_") for name in NAMES]
+    columns = dict(zip(names, np.tile(minute(), (minutes, 1)).T, strict=True))
+    columns["time"], file = np.arange(minutes * BLOCK) / RATE, io.BytesIO()
+    if kind == "parquet":
+        pyarrow.parquet.write_table(pyarrow.table(columns), file)
+    elif kind == "matlab":
+        savemat(file, columns)
+    else:
+        with h5py.File(file, "w") as content:
+            content.update(columns)
+    yield file.getvalue()
+
+
+WRITERS: dict[str, Callable[[int], Iterator[bytes]]] = {
+    "csv": csv_blocks,
+    "sd_card": sd_blocks,
+    "dataflash": partial(dataflash_blocks, True),
+    "dataflash_text": partial(dataflash_blocks, False),
+    "tlog": tlog_blocks,
+    **{kind: partial(table_blocks, kind) for kind in ("parquet", "hdf5", "matlab")},
+}
+
+
 def peak_megabytes() -> float:
     return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
 
 
 def measure(path: Path) -> dict[str, float]:
-    import scipy.signal  # noqa: F401
-
+    for module in (
+        "scipy.signal",
+        "scipy.io",
+        "h5py",
+        "pyarrow.parquet",
+        "pymavlink.DFReader",
+        "pymavlink.dialects.v20.ardupilotmega",
+    ):
+        import_module(module)
     memory, start = peak_megabytes(), time.process_time()
     samples = len(read_log(path, "crazyflie").time)
     return {
@@ -73,12 +153,12 @@ def measure(path: Path) -> dict[str, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--minutes", type=int, default=60, help="the length of the shorter log")
+    parser.add_argument("--minutes", type=int, default=3, help="the length of the shorter log")
     minutes = parser.parse_args().minutes
     results: dict[str, object] = {}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "log")
-        for name, blocks in (("csv", csv_blocks), ("sd_card", sd_blocks)):
+        for name, blocks in WRITERS.items():
             runs = []
             for length in (minutes, 10 * minutes):
                 with path.open("wb") as file:

@@ -8,12 +8,16 @@ import pytest
 import tomli_w
 from scipy.spatial.transform import Rotation
 
+from hamadapt import Vehicle, load_vehicle
+
 REPO = Path(__file__).parents[2]
 STEP = 0.005
 SECONDS = 8.0
 LAG = 0.072
 DELAY = 0.01
 VEHICLE = "crazyflie-rotorpy"
+MASS_ONLY = Vehicle({"mass": 0.03, "autopilot": {}})
+FULL = 0.15  # N, of one rotor at full power in the logs that the tests write
 PER_RPM2 = 2.3e-8 * (np.pi / 30) ** 2
 
 
@@ -55,16 +59,16 @@ def _fly():
         speeds = np.clip(
             controller.update(k * STEP, seen, _path(k * STEP, phases))["cmd_motor_speeds"], 0, 2500
         )
-        rows.append(
-            np.concatenate([[k * STEP], seen["x"], seen["q"], seen["v"], seen["w"], speeds * 30 / np.pi])
-        )
         state = body.step(state, {"cmd_motor_speeds": speeds}, STEP)
+        change = [*history, state][k + 1]["v"] - history[max(k - 1, 0)]["v"]
+        force = Rotation.from_quat(old["q"]).inv().apply(change / (2 * STEP) + [0, 0, 9.81])
+        rows.append(np.concatenate([[k * STEP], *(seen[key] for key in "xqvw"), speeds * 30 / np.pi, force]))
     return np.array(rows)
 
 
 def flight():
     """Arrays under the standard names. The noise is 2 mm, 2 cm/s, 3 mrad and 0.02 rad/s."""
-    time, position, attitude, velocity, rate, rpm = np.split(_fly().copy(), [1, 4, 8, 11, 14], axis=1)
+    time, position, attitude, velocity, rate, rpm = np.split(_fly()[:, :-3].copy(), [1, 4, 8, 11, 14], axis=1)
     return {
         "time": time[:, 0],
         "position": position,
@@ -73,6 +77,15 @@ def flight():
         "rate_body": rate,
         "command": PER_RPM2 * rpm**2,
     }
+
+
+def specific_force():
+    """The flight's true one, as old as its states."""
+    return _fly()[:, -3:].copy()
+
+
+def with_curve(**curve):
+    return load_vehicle(VEHICLE).replace(thrust_curve=curve)
 
 
 def table():

@@ -1,11 +1,13 @@
 """Logs recorded by other people. They are not part of the repository."""
 
+import tomllib
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from hamadapt import HamadaptError
-from hamadapt.logs import inspect_log, read_log, read_logs
+from hamadapt import HamadaptError, Vehicle, load_vehicle
+from hamadapt.logs import calibrate, inspect_log, read_log, read_logs
 from logs.log_flights import REPO, real, write_map
 
 EXAMPLES = REPO / "examples"
@@ -89,3 +91,72 @@ def test_a_pendulum():
         np.unwrap(Rotation.from_quat(log.quaternion_xyzw).as_rotvec()[:, 2]), angle, atol=1e-9
     )
     np.testing.assert_array_equal([log.rate_body[:, 2], log.command[:, 0]], [rate, torque])
+
+
+ACSL = "acsl/vehicle.toml"
+MASS_ONLY = Vehicle({"mass": 1.0, "autopilot": {}})
+
+
+def px4_vehicle():
+    return load_vehicle(EXAMPLES / "px4" / "vehicle.toml").replace(mass=1.0)
+
+
+@pytest.mark.parametrize("name", ["quad_v1.13", "quad_thrust_factor"])
+def test_duty_cycles_are_those_of_the_pulses_that_pyulog_reads(name):
+    pyulog, path = pytest.importorskip("pyulog"), real(f"px4/{name}.ulg")
+    from hamadapt.logs._cleaning._track import extract
+    from hamadapt.logs._columns import ColumnMap
+    from hamadapt.logs._read import opened_with
+
+    low, high = (1100, 1900) if name == "quad_v1.13" else (1000, 2000)
+    pulses = pyulog.ULog(str(path)).get_dataset("actuator_outputs").data["output[0]"]
+    duty = extract(*opened_with(path, None, ColumnMap({}))).command[:, 0]
+    shares = [0.3, 0.5, 0.7]
+    np.testing.assert_allclose(
+        np.quantile(duty, shares), (np.quantile(pulses, shares) - low) / (high - low), atol=0.003
+    )
+    assert "impossible command" not in read_log(path, px4_vehicle()).report["dropped"]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "px4_humble",
+        "humble_range",
+        "px4_disarmed_first",
+        "px4_reversible",
+        "px4_two_odom",
+        "mavros",
+        "sysid_profile.ulg",
+    ],
+)
+def test_one_flight_as_each_recorder_writes_it(name):
+    pytest.importorskip("rosbags")
+    log = read_log(real(f"recorders/{name}"), real(ACSL))
+    assert len(log.time) >= 1690 and log.command.shape[1] == 8
+    assert np.median(log.command.sum(axis=1)) == pytest.approx(1.92 * 9.81, rel=0.05)
+
+
+def test_what_did_not_carry_the_vehicle_is_refused_or_warned_of():
+    with pytest.raises(HamadaptError, match="lacks command"):
+        read_log(real("recorders/wind_wrench"), real(ACSL))
+    log = read_log(real("acsl/log_20240729_163817.log"), real(ACSL), real("acsl/columns.toml"))
+    assert "thrust gain is 0.114" in log.report["warnings"][0]
+
+
+def test_the_draft_takes_the_measured_columns():
+    draft = tomllib.loads(inspect_log(real("acsl/log_20240613_115633.log"))["draft"])
+    for key, value in tomllib.loads(real("acsl/columns.toml").read_text()).items():
+        assert value.items() <= draft[key].items() if isinstance(value, dict) else value == draft[key]
+
+
+@pytest.mark.parametrize(
+    ("name", "hover", "rate", "attitude"),
+    [("ardupilot_eight_wind5.bin", 0.364, 0.056, 0.194), ("px4_sih_eight_wind5.ulg", 0.49, 0.1, 0.258)],
+)
+def test_a_flight_gives_what_steps_in_the_same_simulator_gave(name, hover, rate, attitude):
+    pytest.importorskip("pymavlink")
+    result = calibrate(real(f"autopilots/{name}"), MASS_ONLY)
+    assert result.report["hover_throttle"] == pytest.approx(hover, rel=0.05)
+    lags = result.report["autopilot"]
+    assert (lags["rate_lag"], lags["attitude_lag"]) == pytest.approx((rate, attitude), rel=0.3)

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from hamadapt import HamadaptError, load_vehicle
 from hamadapt.logs import inspect_log, read_log
-from logs.log_flights import VEHICLE, assert_is_flight, flight, named
+from logs.log_flights import VEHICLE, assert_is_flight, flight, named, specific_force
 
 
 def sealed(body):
@@ -114,3 +114,26 @@ def test_fuzz(tmp_path, short_log, edits, length, seal):
     with contextlib.suppress(HamadaptError):
         result = inspect_log(tmp_path / "fuzz", VEHICLE)
         assert result["problem"] or 2 <= result["records"] <= len(data) // 6
+
+
+def test_the_format_and_the_names_of_2018_to_2021(tmp_path):
+    def checked(block):
+        return block + struct.pack("<I", ~zlib.crc32(block) & 0xFFFFFFFF)
+
+    truth = flight()
+    velocity = Rotation.from_quat(truth["quaternion_xyzw"]).inv().apply(truth["velocity_world"])
+    columns = named("kalman.state", truth["position"], "XYZ") | named("kalman.stateP", velocity, "XYZ")
+    columns |= named("kalman.q", truth["quaternion_xyzw"], "1230") | named("acc.", specific_force() / 9.80665)
+    columns |= named("gyro.", np.degrees(truth["rate_body"])) | {name[:-3]: v for name, v in motors().items()}
+    rows = np.column_stack(list(columns.values())).astype("<f4")
+    records = [struct.pack("<I", 7000 + 5 * k) + row.tobytes() for k, row in enumerate(rows)]
+    data = checked(bytes([len(columns) + 1]) + b"tick(I)," + "".join(f"{n}(f)," for n in columns).encode())
+    data += b"".join(checked(b"\x14" + b"".join(records[k : k + 20])) for k in range(0, 1600, 20))
+    log = read(tmp_path, data)
+    assert_is_flight(log, 1e-5)
+    np.testing.assert_allclose(log.specific_force, specific_force(), atol=1e-5)
+    assert not log.report["warnings"] and log.signals["voltage"][0] == pytest.approx(3.8)
+    log = read(tmp_path, data[:-100])
+    assert len(log.time) == 1598 and "cut short" in log.report["warnings"][0]
+    with pytest.raises(HamadaptError, match="checksum is wrong"):
+        read(tmp_path, data[:5000] + bytes([data[5000] ^ 1]) + data[5001:])

@@ -24,7 +24,8 @@ _PAUSE_S = 1.5  # between pieces, for the model to come to rest
 _HIGH_PASS_S = 0.2  # takes out the steady errors that wind and trim leave
 _ORDER = 8  # of the noise model
 _LONGEST_S = 1.0  # of a delay or a lag
-_CLEAR = 0.05  # the fall in the logarithm of the residual that earns a model another term
+# The fall in the logarithm of the residual that earns the model its second order, and its limit.
+_CLEAR, _CLEAR_LIMIT = 0.01, 0.2
 _MOST_LEFT = 0.5  # of the motion's variance: a model that leaves more explains nothing
 # ArduPilot limits the angular acceleration, by default to 19 rad/s², so its lag grows with a step's size.
 _ACCELERATIONS = (40.0, 28.0, 20.0, 14.0, 10.0, 7.0)  # rad/s²
@@ -185,7 +186,7 @@ def fit_loop(logs: Sequence[Log], loop: str, sampled: bool) -> Loop | str:
         key=lambda fit: fit.cost,
         default=best,
     )
-    best = limited if limited.cost < best.cost - 4 * _CLEAR else best
+    best = limited if limited.cost < best.cost - _CLEAR_LIMIT else best
     fits = [_simplest(data, best.times, best.acceleration, whiten) for whiten in (False, True)]
     if math.exp(fits[0].cost) > _MOST_LEFT * np.mean(_high_passed(data, data.measured) ** 2):
         return f"the motion follows the {loop} commands too loosely; record quick, varied moves"

@@ -19,6 +19,7 @@ SLOW_HZ = 40  # a slower signal misses much of what a small multirotor does
 _FAST_HZ = 150  # a faster grid adds nothing to what is learned
 _FASTER = 1.5  # the grid moves to another signal's stamps only if that is this much faster
 _MOSTLY = 0.75  # a signal in this share of a table's rows has the table's rate
+_SAME_S = 5e-7  # stamps counted from 1970 are rounded by up to this
 _SETPOINTS = ("throttle", "rate_command", "attitude_command")
 
 
@@ -178,8 +179,9 @@ def _resample(source: Source, name: str, at: Array, stream: Stream, spec: Spec |
         resets = np.searchsorted(np.sort(source.resets), time, side="right")
         known = (at >= time[0]) & (at <= time[-1]) & (time[after] - time[before] <= limit)
         return _interpolated(at, stream, spec), known & (resets[after] == resets[before])
+    before, _ = _neighbours(at + _SAME_S, time)
     if name == "command":
-        return stream.values[before], (at >= time[0]) & (at - time[before] <= limit)
+        return stream.values[before], (at + _SAME_S >= time[0]) & (at - time[before] <= limit)
     return stream.values[before], np.ones(len(at), dtype=bool)
 
 
