@@ -91,7 +91,7 @@ Doubles features(const py::dict& tensors, const Doubles& signals) {
   Doubles result({signals.shape(0), py::ssize_t{6}, py::ssize_t{network->features}});
   hamadapt::detail::NetworkPass<double, kMaxFeatures> pass{};
   hamadapt::detail::NetworkUnits<double> units{};
-  const int live = hamadapt::detail::live_outputs(*network);
+  const auto live = hamadapt::detail::live_parts(*network);
   for (py::ssize_t row = 0; row < signals.shape(0); ++row) {
     units = {};
     std::copy_n(signals.data(row), width, units.value);

@@ -8,6 +8,7 @@
 #include <cstddef>
 #include <cstring>
 #include <new>
+#include <type_traits>
 
 #include "hamadapt/controller.hpp"
 #include "hamadapt/frames.hpp"
@@ -18,7 +19,18 @@ namespace {
 namespace constants = hamadapt_constants;
 using State = hamadapt::State<float>;
 using Reference = hamadapt::Reference<float>;
-using Controller = hamadapt::Controller<float, HAMADAPT_ACTUATORS, constants::kFeatures, constants::kHistory>;
+constexpr hamadapt::Output kOutput = constants::kConfig.output;
+
+struct Body : hamadapt::RigidBody<float, HAMADAPT_ACTUATORS> {
+  using Direct =
+      std::conditional_t<constants::kConfig.vehicle.multirotor, hamadapt::detail::Multirotor<float>,
+                         hamadapt::detail::FullyActuated<float>>;
+  using Kind = std::conditional_t<kOutput == hamadapt::Output::kActuators, Direct,
+                                  hamadapt::detail::AboveAutopilot<float>>;
+};
+
+using Controller =
+    hamadapt::Controller<float, HAMADAPT_ACTUATORS, constants::kFeatures, constants::kHistory, Body>;
 
 static_assert(HAMADAPT_SATURATED == hamadapt::kSaturated &&
               HAMADAPT_INVALID_STATE == hamadapt::kInvalidState &&
@@ -32,7 +44,6 @@ static_assert(HAMADAPT_SATURATED == hamadapt::kSaturated &&
               HAMADAPT_INVALID_CONFIG == hamadapt::kInvalidConfig && HAMADAPT_STALE == hamadapt::kStale &&
               HAMADAPT_INVALID_SIGNAL == hamadapt::kInvalidSignal);
 
-constexpr hamadapt::Output kOutput = constants::kConfig.output;
 constexpr float kMostFactor = 4;  // on a gain; more, or less than its inverse, is a slip of the finger
 
 // Each C structure holds the same floats as the core's, in the same order.
@@ -95,8 +106,7 @@ void write_command(const Controller& controller, float* command) {
   }
 }
 
-/// Not inlined, so that its copy of the configuration never lies on the stack below a step.
-[[gnu::noinline]] bool retune(const hamadapt_gain_factors& factors, bool tight) {
+HAMADAPT_SETUP bool retune(const hamadapt_gain_factors& factors, bool tight) {
   bool valid = true;
   const auto scale = [&valid](float& gain, float factor) {
     valid = valid && (factor == 0 || (factor >= 1 / kMostFactor && factor <= kMostFactor));
@@ -132,7 +142,7 @@ bool replays() {
   for (const constants::Sample& sample : constants::kRecording) {
     float command[HAMADAPT_COMMANDS];
     float disturbance[6];
-    const hamadapt_extras extras{sample.signals, sample.specific_force};
+    const hamadapt_extras extras{sample.signals, constants::kRecordedSpecificForce};
     hamadapt_step_with(&sample.state, &constants::kRecordedReference, constants::kRecordedPeriod, true,
                        &extras, command);
     hamadapt_disturbance(disturbance);
@@ -144,7 +154,7 @@ bool replays() {
 
 }  // namespace
 
-const char* hamadapt_init(void) {
+HAMADAPT_SETUP const char* hamadapt_init(void) {
   new (storage) Instance;
   built = true;
   return instance().controller.error();

@@ -18,7 +18,7 @@ TEST_CASE("the network's rate matches finite differences") {
   for (int i = 0; i < 3; ++i) {
     std::copy_n(signal[i], hamadapt::kSignals, units.value);
     std::copy_n(rate, hamadapt::kSignals, units.rate);
-    CHECK(!detail::evaluate(network, detail::live_outputs(network), units, pass[i]));
+    CHECK(!detail::evaluate(network, detail::live_parts(network), units, pass[i]));
   }
   for (int k = 0; k < 36; ++k) {
     CHECK(std::abs((pass[2].output[k] - pass[0].output[k]) / 0.02F - pass[1].output_rate[k]) < 2e-4F);

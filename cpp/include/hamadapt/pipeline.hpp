@@ -55,7 +55,7 @@ class Pipeline {
     retune(config, network);
   }
 
-  bool retune(const Config<S, A>& config, const Network<float, L>* network) {
+  HAMADAPT_SETUP bool retune(const Config<S, A>& config, const Network<float, L>* network) {
     if (error_ != nullptr || config_error(config, network, History) != nullptr) {
       return false;
     }
@@ -301,7 +301,7 @@ class Pipeline {
   Guidance<S> guidance_{};
   Contact ground_{};
   Estimator<S, A, L> estimator_{};
-  AnyKind<S> kind_{};
+  AnyKind<S, Body> kind_{};
   Allocator<S, A> allocator_{};
   Traits<S> traits_{};
   S period_ = 1;

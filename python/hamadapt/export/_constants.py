@@ -139,7 +139,6 @@ constexpr hamadapt::Gains<float> kTightGains = {_initializer(vars(tight)) if tig
 struct Sample {{
   hamadapt_state state;
   float signals[HAMADAPT_SIGNALS > 0 ? HAMADAPT_SIGNALS : 1];
-  float specific_force[3];
   float command[HAMADAPT_COMMANDS];
   float disturbance[6];
 }};
@@ -147,6 +146,7 @@ struct Sample {{
 constexpr float kCommandTolerance[] = {_initializer(recording.command_tolerance)};
 constexpr float kDisturbanceTolerance[] = {_initializer(recording.disturbance_tolerance)};
 constexpr float kRecordedPeriod = {_number(recording.dt)};
+constexpr float kRecordedSpecificForce[] = {_initializer(recording.specific_force)};
 constexpr hamadapt_reference kRecordedReference = {_initializer(recording.reference)};
 constexpr Sample kRecording[] = {_initializer(recording.samples)};
 

@@ -24,6 +24,7 @@ class Recording:
     dt: float
     signals: tuple[str, ...]
     reference: dict[str, Any]
+    specific_force: Array
     samples: list[dict[str, Any]]
     command_tolerance: Array
     disturbance_tolerance: Array
@@ -76,7 +77,7 @@ def record(settings: Settings) -> Recording:
         yaw=0.03125 * free[5],
         yaw_rate=0.0078125 * free[5],
     )
-    samples = []
+    felt, samples = _single(move - vehicle.gravity), []
     for index in range(_SAMPLES):
         time = index * dt
         quaternion = np.append(turn * time**2 / 4, 1)
@@ -86,7 +87,7 @@ def record(settings: Settings) -> Recording:
             "velocity_world": _single(move * time),
             "rate_body": _single(turn * time),
         }
-        signals, felt = _signals(settings, index / _SAMPLES), _single(move - vehicle.gravity)
+        signals = _signals(settings, index / _SAMPLES)
         command = controller.step(
             **state,
             reference=reference,
@@ -94,7 +95,7 @@ def record(settings: Settings) -> Recording:
             signals=signals if len(signals) else None,
             specific_force=felt,
         )
-        sample = {"state": state, "signals": signals, "specific_force": felt}
+        sample = {"state": state, "signals": signals}
         samples.append(sample | {"command": command, "disturbance": controller.disturbance})
     ranges = np.full(len(command), _TURN_RANGE)
     ranges[: vehicle.actuators] = vehicle.command_max - vehicle.command_min
@@ -102,6 +103,7 @@ def record(settings: Settings) -> Recording:
         dt,
         () if settings.model is None else settings.model.signals,
         {name: getattr(reference, name) for name in FIELDS},
+        felt,
         samples,
         _TOLERANCE * ranges,
         _TOLERANCE * vehicle.authority,

@@ -19,9 +19,12 @@ template <typename S, int A>
 S feasible_share(const PerActuator<S, A>& base, const PerActuator<S, A>& extra, const Limits<S, A>& limits) {
   S share = 1;
   for (int i = 0; i < limits.count; ++i) {
-    for (int j = 0; j < limits.count; ++j) {
-      const S spread = extra[i] - extra[j];
-      const S room = larger(limits.high[i] - limits.low[j] - (base[i] - base[j]), S(0));
+    for (int j = 0; j < i; ++j) {
+      const bool rises = extra[i] > extra[j];  // i towards its upper limit, as j goes towards its lower
+      const S spread = std::abs(extra[i] - extra[j]);
+      const S apart = base[i] - base[j];
+      const S room = larger(
+          rises ? limits.high[i] - limits.low[j] - apart : limits.high[j] - limits.low[i] + apart, S(0));
       if (spread * share > room) {
         share = room / spread;
       }

@@ -31,7 +31,7 @@ class LearnedColumns {
     extra_.configure(network);
     network_ = network;
     count_ = network != nullptr ? network->features : 0;
-    live_ = network != nullptr ? live_outputs(*network) : 0;
+    live_ = network != nullptr ? live_parts(*network) : Live{};
     per_actuator_ = 1 / static_cast<S>(actuators);
   }
 
@@ -72,7 +72,7 @@ class LearnedColumns {
   ExtraSignals extra_;
   S per_actuator_;
   int count_;
-  int live_;
+  Live live_;
 };
 
 }  // namespace hamadapt::detail

@@ -49,7 +49,8 @@ class Estimator {
   };
 
   /// `used` is 1 on the axes whose disturbance is estimated.
-  void configure(const Config<S, A>& config, const Network<float, L>* network, const V6<S>& used) {
+  HAMADAPT_SETUP void configure(const Config<S, A>& config, const Network<float, L>* network,
+                                const V6<S>& used) {
     const Gains<S>& gains = config.gains;
     kalman_.configure(config, network, used);
     accelerometer_.configure(config);

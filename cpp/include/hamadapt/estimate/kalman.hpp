@@ -65,7 +65,8 @@ class Kalman {
 
   /// The residual's noise is taken as one unit of authority per root hertz. A weight whose column has
   /// unit size then settles at a bandwidth equal to the root of its process noise.
-  void configure(const Config<S, A>& config, const Network<float, L>* network, const V6<S>& used) {
+  HAMADAPT_SETUP void configure(const Config<S, A>& config, const Network<float, L>* network,
+                                const V6<S>& used) {
     const Vehicle<S, A>& vehicle = config.vehicle;
     const Gains<S>& gains = config.gains;
     S scale[6];
@@ -193,6 +194,9 @@ class Kalman {
   // bounded. A ceiling would not do: columns that look alike reach it together, and then stop adapting.
   static constexpr S kFading = S(0.2);
 
+  static constexpr bool kScalar = Register<S>::kSize == 1;
+  static constexpr int kScalarChunk = 7;  // three sums of it, and their operands, fill 32 registers
+
   void set(int index, S squared_unit, S bandwidth, S prior, S bound) {
     drift_[index] = squared_unit * bandwidth * bandwidth;
     first_variance_[index] = squared_unit * bandwidth * larger(kFirstGain, bandwidth);
@@ -202,11 +206,11 @@ class Kalman {
   }
 
   /// Calls `visit(start, zeros)` for each chunk of a row, with lanes of that chunk's width.
-  template <typename Visit>
+  template <int Chunk = Estimate::kChunk, typename Visit>
   HAMADAPT_INLINE static void for_each_chunk(const Visit& visit) {
-    constexpr int kWhole = kPadded / Estimate::kChunk * Estimate::kChunk;
-    for (int start = 0; start < kWhole; start += Estimate::kChunk) {
-      visit(start, Lanes<S, Estimate::kChunk>::zero());
+    constexpr int kWhole = kPadded / Chunk * Chunk;
+    for (int start = 0; start < kWhole; start += Chunk) {
+      visit(start, Lanes<S, Chunk>::zero());
     }
     if constexpr (kWhole < kPadded) {
       visit(kWhole, Lanes<S, kPadded - kWhole>::zero());
@@ -216,7 +220,7 @@ class Kalman {
   /// gain = (P H')'.
   static void spread(const Estimate& estimate, KalmanWorkspace<S, A, L>& w) {
     const Measurement<S, A, L>& h = w.measurement;
-    for_each_chunk([&](int start, auto x) HAMADAPT_ALWAYS {
+    for_each_chunk<kScalar ? kScalarChunk : Estimate::kChunk>([&](int start, auto x) HAMADAPT_ALWAYS {
       using Chunk = decltype(x);
       Chunk y = x;
       Chunk z = x;
@@ -234,7 +238,7 @@ class Kalman {
 
   /// P = keep P - gain' gain. It stays exactly symmetric, as both halves sum the same products.
   static void shrink(Estimate& estimate, const KalmanWorkspace<S, A, L>& w, S keep) {
-    const int rows = w.measurement.count;
+    const int rows = smaller(w.measurement.count, kSize);
     for_each_chunk([&](int start, auto x) HAMADAPT_ALWAYS {
       using Chunk = decltype(x);
       Chunk y = x;
@@ -242,13 +246,21 @@ class Kalman {
       x.add(Chunk::load(w.gain[0] + start), -1);
       y.add(Chunk::load(w.gain[1] + start), -1);
       z.add(Chunk::load(w.gain[2] + start), -1);
-      for (int k = 0; k < rows; ++k) {
+      // Without vectors it is quicker to compute one half, and mirror it.
+      for (int k = kScalar ? start : 0; k < rows; ++k) {
         Chunk row = Chunk::load(&estimate.covariance[k][start]);
         row.scale(keep);
         row.add(x, w.gain[0][k]);
         row.add(y, w.gain[1][k]);
         row.add(z, w.gain[2][k]);
         row.store(&estimate.covariance[k][start]);
+        if constexpr (kScalar) {
+          if (k >= start + Chunk::kCount) {
+            HAMADAPT_UNROLL for (int j = start; j < start + Chunk::kCount; ++j) {
+              estimate.covariance[j][k] = estimate.covariance[k][j];
+            }
+          }
+        }
       }
     });
   }

@@ -25,13 +25,20 @@ struct NetworkPass {
   alignas(Register<S>::kAlignment) S output_rate[kSize];
 };
 
-/// The number of outputs up to the last that is not always zero.
+/// The numbers of outputs and of hidden units, up to the last that matters.
+struct Live {
+  int outputs;
+  int hidden;
+};
+
 template <typename S, int Features>
-int live_outputs(const Network<S, Features>& network) {
-  int live = 0;
+Live live_parts(const Network<S, Features>& network) {
+  Live live{};
   for (int k = 0; k < Network<S, Features>::kOutputs; ++k) {
-    for (const auto& row : network.output_weight) {
-      live = row[k] != 0 || network.output_bias[k] != 0 ? k + 1 : live;
+    for (int i = 0; i < kHidden + kInputs; ++i) {
+      const bool used = network.output_weight[i][k] != 0;
+      live.outputs = used || network.output_bias[k] != 0 ? k + 1 : live.outputs;
+      live.hidden = used && i < kHidden ? larger(live.hidden, i + 1) : live.hidden;
     }
   }
   return live;
@@ -41,7 +48,7 @@ int live_outputs(const Network<S, Features>& network) {
 template <typename S, int Outputs>
 constexpr int block_size() {
   constexpr int kLanes = Register<S>::kSize;
-  int block = kLanes == 1 ? 12 : 5 * kLanes;
+  int block = kLanes == 1 ? 10 : 5 * kLanes;
   while (Outputs % block != 0) {
     block -= kLanes;
   }
@@ -49,10 +56,10 @@ constexpr int block_size() {
 }
 
 /// y = bias + x' weight and dy = dx' weight, over the first `count` rows of `weight`, for the outputs from
-/// Begin to End. Columns from `live` on must be zero.
-template <int Begin, int End, typename S, int Rows, int Outputs>
+/// Begin to End. Columns from `live` on must be zero, and so must the rows from `gap` to kHidden, if Gap.
+template <int Begin, int End, bool Gap = false, typename S, int Rows, int Outputs>
 void dense(const S (&weight)[Rows][Outputs], const S* bias, int count, int live, const S* x, const S* dx,
-           S* y, S* dy) {
+           S* y, S* dy, int gap = 0) {
   constexpr int kBlock = block_size<S, End - Begin>();
   using Block = Lanes<S, kBlock>;
   for (int start = Begin; start < End; start += kBlock) {
@@ -75,6 +82,12 @@ void dense(const S (&weight)[Rows][Outputs], const S* bias, int count, int live,
       sum.add(odd_sum, 1);
       rate.add(odd_rate, 1);
     }
+    if constexpr (Gap) {
+      for (; i < smaller(gap, rows); ++i) {
+        add(i, sum, rate);
+      }
+      i = kHidden;
+    }
     for (; i < rows; ++i) {
       add(i, sum, rate);
     }
@@ -83,9 +96,9 @@ void dense(const S (&weight)[Rows][Outputs], const S* bias, int count, int live,
   }
 }
 
-/// Fills `pass` with W(z) and dW/dt. `live` is live_outputs(network). True if an input had to be limited.
+/// Fills `pass` with W(z) and dW/dt. `live` is live_parts(network). True if an input had to be limited.
 template <typename S, int Features>
-bool evaluate(const Network<S, Features>& network, int live, NetworkUnits<S>& units,
+bool evaluate(const Network<S, Features>& network, Live live, NetworkUnits<S>& units,
               NetworkPass<S, Features>& pass) {
   const S* const signal = units.value;
   const S* const signal_rate = units.rate;
@@ -102,10 +115,12 @@ bool evaluate(const Network<S, Features>& network, int live, NetworkUnits<S>& un
     dx[i] = outside ? S(0) : signal_rate[index] * scale;
     limited = limited || outside;
   }
-  dense<0, kHidden>(network.hidden_weight, network.hidden_bias, inputs, kHidden, x, dx, units.value,
+  constexpr bool kScalar = Register<S>::kSize == 1;  // Vectors gain too little by leaving units out.
+  const int hidden = kScalar ? live.hidden : kHidden;
+  dense<0, kHidden>(network.hidden_weight, network.hidden_bias, inputs, hidden, x, dx, units.value,
                     units.rate);
   using Few = Lanes<S, Register<S>::kSize>;
-  for (int i = 0; i < kHidden; i += Few::kStep) {
+  for (int i = 0; i < hidden; i += Few::kStep) {
     Few value = Few::load(units.value + i);
     Few rate = Few::load(units.rate + i);
     value.saturate(rate);
@@ -115,11 +130,11 @@ bool evaluate(const Network<S, Features>& network, int live, NetworkUnits<S>& un
   // With vectors the first block ends early, as most models need no second.
   constexpr int kEnd = NetworkPass<S, Features>::kOutputs;
   constexpr int kFirst = Register<S>::kSize > 1 && kEnd > 16 ? 16 : kEnd;
-  dense<0, kFirst>(network.output_weight, network.output_bias, kHidden + inputs, live, units.value,
-                   units.rate, pass.output, pass.output_rate);
+  dense<0, kFirst, kScalar>(network.output_weight, network.output_bias, kHidden + inputs, live.outputs,
+                            units.value, units.rate, pass.output, pass.output_rate, hidden);
   if constexpr (kFirst < kEnd) {
-    dense<kFirst, kEnd>(network.output_weight, network.output_bias, kHidden + inputs, live, units.value,
-                        units.rate, pass.output, pass.output_rate);
+    dense<kFirst, kEnd>(network.output_weight, network.output_bias, kHidden + inputs, live.outputs,
+                        units.value, units.rate, pass.output, pass.output_rate);
   }
   return limited;
 }

@@ -1,6 +1,8 @@
 // Runs of numbers held in vector registers, through Eigen's portable layer over SSE, AVX and NEON.
 #pragma once
 
+#include <type_traits>
+
 #include "hamadapt/math/algebra.hpp"
 
 namespace hamadapt::detail {
@@ -23,6 +25,19 @@ struct Register {
   static constexpr std::size_t kAlignment = kSize == 1 ? alignof(S) : 32;
 };
 
+#if defined(__GNUC__) && defined(__ARM_FP) && defined(__ARM_ARCH_PROFILE) && __ARM_ARCH_PROFILE == 'M'
+HAMADAPT_INLINE void load_registers(const float* from, float* to) {
+  // clang-format off
+  register float a asm("s24"), b asm("s25"), c asm("s26"), d asm("s27");
+  register float e asm("s28"), f asm("s29"), g asm("s30"), h asm("s31");
+  asm("vldm %8, {s24-s31}"
+      : "=t"(a), "=t"(b), "=t"(c), "=t"(d), "=t"(e), "=t"(f), "=t"(g), "=t"(h)
+      : "r"(from), "m"(*reinterpret_cast<const float(*)[8]>(from)));
+  to[0] = a, to[1] = b, to[2] = c, to[3] = d, to[4] = e, to[5] = f, to[6] = g, to[7] = h;
+  // clang-format on
+}
+#endif
+
 template <typename S, int Size>
 class Lanes {
  public:
@@ -40,7 +55,9 @@ class Lanes {
 
   HAMADAPT_INLINE static Lanes load(const S* from) {
     Lanes lanes;
-    HAMADAPT_UNROLL for (int i = 0; i < kCount; ++i, from += kStep) {
+    const int loaded = load_eight(from, lanes.parts_);
+    from += loaded;
+    HAMADAPT_UNROLL for (int i = loaded; i < kCount; ++i, from += kStep) {
       if constexpr (kStep == 1) {
         lanes.parts_[i] = *from;
       } else {
@@ -97,6 +114,19 @@ class Lanes {
 
  private:
   using Part = typename Register<S>::Type;
+
+  /// A Cortex-M loads eight floats in one instruction of nine cycles, where each alone takes two. Compilers
+  /// do not use it. Returns how many were loaded.
+  HAMADAPT_INLINE static int load_eight([[maybe_unused]] const S* from, [[maybe_unused]] Part* to) {
+#if defined(__GNUC__) && defined(__ARM_FP) && defined(__ARM_ARCH_PROFILE) && __ARM_ARCH_PROFILE == 'M'
+    if constexpr (std::is_same_v<Part, float> && Size >= 8 &&
+                  Size <= 10) {  // More leave no room for the sums.
+      load_registers(from, to);
+      return 8;
+    }
+#endif
+    return 0;
+  }
 
   HAMADAPT_INLINE static Part broadcast(S value) {
     if constexpr (kStep == 1) {

@@ -25,8 +25,10 @@
 // A stage keeps a stack frame of its own on a microcontroller, where one frame for all would be too large.
 #if defined(__GNUC__) && defined(__ARM_ARCH_PROFILE) && __ARM_ARCH_PROFILE == 'M'
 #define HAMADAPT_STAGE __attribute__((noinline))
+#define HAMADAPT_SETUP __attribute__((cold, noinline))  // compiled for size
 #else
 #define HAMADAPT_STAGE
+#define HAMADAPT_SETUP
 #endif
 
 // The Python extension sets this, so that a controller's bytes are the same with and without AVX2.

@@ -155,7 +155,7 @@ class Tracker {
     }
   }
 
-  HAMADAPT_INLINE void take(const Reading<S>& reading, Signals which, V3<S> bias, Motion<S>& motion) const {
+  HAMADAPT_STAGE void take(const Reading<S>& reading, Signals which, V3<S> bias, Motion<S>& motion) const {
     if ((which & kPosition) != 0) {
       motion.place.position = reading.status == kOk
                                   ? reading.position

@@ -1,6 +1,7 @@
 // The kind of vehicle, chosen once from its configuration.
 #pragma once
 
+#include <type_traits>
 #include <variant>
 
 #include "hamadapt/vehicles/autopilot.hpp"
@@ -9,7 +10,7 @@
 
 namespace hamadapt::detail {
 
-template <typename S>
+template <typename S, typename Body, typename = void>
 class AnyKind {
  public:
   /// Returns what is wrong, or null.
@@ -38,6 +39,24 @@ class AnyKind {
 
  private:
   std::variant<FullyActuated<S>, Multirotor<S>, AboveAutopilot<S>> kind_;
+};
+
+/// A body that names its `Kind` gets that one alone, which spares a firmware the code of the others.
+template <typename S, typename Body>
+class AnyKind<S, Body, std::void_t<typename Body::Kind>> {
+ public:
+  template <int A>
+  const char* configure(const Config<S, A>& config, const BodyMatrices<S, A>& matrices, Traits<S>& traits) {
+    return kind_.configure(config, matrices, traits);
+  }
+
+  template <typename Use>
+  HAMADAPT_INLINE auto visit(const Use& use) const {
+    return use(kind_);
+  }
+
+ private:
+  typename Body::Kind kind_;
 };
 
 }  // namespace hamadapt::detail

@@ -10,7 +10,8 @@ class Steering {
  public:
   /// Returns what is wrong, or null. It fills the traits that all multirotors share.
   template <int A>
-  const char* configure(const Config<S, A>& config, const BodyMatrices<S, A>& matrices, Traits<S>& traits) {
+  HAMADAPT_SETUP const char* configure(const Config<S, A>& config, const BodyMatrices<S, A>& matrices,
+                                       Traits<S>& traits) {
     S max_thrust = S(1e18);
     V3<S> lean{};
     for (int j = 0; j < config.vehicle.actuators; ++j) {
