@@ -1,7 +1,10 @@
-"""Above an autopilot at 50 Hz, with 30 ms of delay and its lags 30% wrong, beside a cascaded PID.
+"""Above an autopilot at 50 Hz, with 30 ms of delay and its lags 30% wrong, beside cascaded PIDs.
+
+One PID has PX4's default gains. The other's were searched for this very vehicle and path, under the margin
+of delay that the default gains keep.
 
 python bench/slow_link.py
-python bench/slow_link.py --search-pid 40 --seed 1    # finds the constants of the PID's rules
+python bench/slow_link.py --search-pid 12 --seed 1    # finds the constants of the second
 """
 
 import argparse
@@ -35,11 +38,43 @@ LAP = 2 * np.pi  # s. Two laps settle it, two are scored, and then it stops and 
 PATH = remembered(stopped(sim.figure_eight(), 4 * LAP))
 STILL, DURATION = 4 * LAP + 6, 4 * LAP + 10
 DRAG = VEHICLE.mass * np.array([0.25, 0.25, 0.18, 0, 0, 0])
-SEARCH_SEEDS = range(1000, 1003)
-PID_RULES = {"rates": PidRule(), "attitude": PidRule()}
+SEARCH_SEEDS = range(1000, 1002)
+SPARE_DELAY = 0.03  # s
+PX4_GAINS = {
+    "position": [0.95, 0.95, 1.0],
+    "velocity": [1.8, 1.8, 4.0],
+    "velocity_integral": [0.4, 0.4, 2.0],
+    "velocity_derivative": [0.2, 0.2, 0.0],
+    "attitude": [4.0, 4.0, 2.8],
+}
+PID_RULES = {
+    "rates": PidRule(
+        allowance=0.0221,
+        attitude=1.03,
+        velocity=0.807,
+        climb=0.746,
+        fix_allowance=0.0627,
+        position=0.565,
+        velocity_integral=0.652,
+        velocity_derivative=0.348,
+        velocity_filter=0.0183,
+    ),
+    "attitude": PidRule(
+        allowance=0.018,
+        velocity=2.26,
+        climb=1.47,
+        fix_allowance=0.0693,
+        position=0.154,
+        velocity_integral=0.127,
+        velocity_derivative=0.49,
+        velocity_filter=0.0755,
+    ),
+}
 
 
-def measure(pilot: Callable[[], Pilot | CascadedPid], seeds: Iterable[int]) -> dict[str, float]:
+def measure(
+    pilot: Callable[[], Pilot | CascadedPid], seeds: Iterable[int], late: float = 0.0
+) -> dict[str, float]:
     """The mean RMS error in m, and the worst ringing. Each seed flies with the lags short, and long."""
     errors, rings = [], []
     for seed in seeds:
@@ -48,7 +83,7 @@ def measure(pilot: Callable[[], Pilot | CascadedPid], seeds: Iterable[int]) -> d
         for factor in (0.7, 1.3):
             wind = 5 * np.array([np.cos(angle), np.sin(angle), 0])
             condition = sim.Condition(wind=wind, linear_drag=DRAG, efficiency=[scale], lag_factor=factor)
-            sensing = replace(SENSING["field"], delay=DELAY)
+            sensing = replace(SENSING["field"], delay=DELAY + late)
             flight = sim.fly(pilot(), PATH, DURATION, condition=condition, sensing=sensing, seed=seed)
             rows = (flight.time >= 2 * LAP) & (flight.time < 4 * LAP)
             errors.append(np.sqrt(np.mean(flight.error[rows] ** 2)))
@@ -56,17 +91,20 @@ def measure(pilot: Callable[[], Pilot | CascadedPid], seeds: Iterable[int]) -> d
     return {"error": float(np.mean(errors)), "ringing": float(max(rings))}
 
 
-def controller(output: str, model: str | None, seeds: Iterable[int]) -> dict[str, float]:
-    return measure(partial(hamadapt.Controller, VEHICLE, model, dt=DT, output=output), seeds)
-
-
-def pid(output: str, rule: PidRule, seeds: Iterable[int]) -> dict[str, float]:
-    return measure(partial(CascadedPid, VEHICLE, DT, DELAY, rule, output), seeds)
+def pilots(output: str) -> dict[str, Callable[[], Pilot | CascadedPid]]:
+    return {
+        "observer": partial(hamadapt.Controller, VEHICLE, dt=DT, output=output),
+        "physics": partial(hamadapt.Controller, VEHICLE, "physics", dt=DT, output=output),
+        "PID, PX4's gains": partial(CascadedPid, VEHICLE, DT, DELAY, PidRule(), output, PX4_GAINS),
+        "PID, searched": partial(CascadedPid, VEHICLE, DT, DELAY, PID_RULES[output], output),
+    }
 
 
 def cost(output: str, rule: PidRule) -> float:
-    figures = pid(output, rule, SEARCH_SEEDS)
-    return float(np.log(figures["error"]) + 3 * np.log(np.clip(figures["ringing"], 1, 100)))
+    pilot = partial(CascadedPid, VEHICLE, DT, DELAY, rule, output)
+    figures, late = measure(pilot, SEARCH_SEEDS), measure(pilot, SEARCH_SEEDS[:1], SPARE_DELAY)
+    rings = max(figures["ringing"], late["ringing"])
+    return float(np.log(figures["error"]) + 3 * np.log(np.clip(rings, 1, 100)))
 
 
 def main() -> None:
@@ -80,14 +118,14 @@ def main() -> None:
     report: dict[str, Any] = {}
     for output, rule in PID_RULES.items():
         if args.search_pid:
-            found = search_rule(partial(cost, output), PidRule(), args.search_pid, args.seed)
-            report[output] = {"rule": asdict(found)} | pid(output, found, SEARCH_SEEDS)
+            found = search_rule(partial(cost, output), rule, args.search_pid, args.seed)
+            report[output] = {"rule": asdict(found), "cost": cost(output, found)}
         else:
             seeds = range(args.seeds)
             report[output] = {
-                "observer": controller(output, None, seeds),
-                "physics": controller(output, "physics", seeds),
-                "pid": pid(output, rule, seeds),
+                name: measure(pilot, seeds)
+                | {"ringing_with_spare_delay": measure(pilot, seeds, SPARE_DELAY)["ringing"]}
+                for name, pilot in pilots(output).items()
             }
     print(json.dumps(report, indent=2))
 

@@ -51,7 +51,7 @@ CASES = [
     ),
     *each(
         faults.signal_lost,
-        {"tilt": 30, "error": 0.05},
+        {"tilt": 30, "lasting_error": 0.01},
         ("crazyflie", {"start": 4.0}),
         ("crazyflie", {"start": 5.2}),
         ("quad", {"start": 4.6}),
@@ -88,6 +88,10 @@ CASES = [
         faults.held_setpoints,
         {"at_limit": 0.02, "error": 0.02},
         ("crazyflie", {"rate": 10, "derivatives": True}),
+    ),
+    *each(
+        faults.held_setpoints,
+        {"at_limit": 0.02, "added_error": 0.005},
         ("hexacopter", {"rate": 20, "derivatives": True}),
     ),
     *each(
@@ -161,6 +165,6 @@ CASES = [
         faults.real_states,
         {"chatter_ratio": 2},
         *(("imrc", {"name": name}) for name in ("log08", "log146", "log178", "log183")),
-        ("imrc with its lag", {"name": "log171"}),
+        ("imrc with its lag", {"name": "log171", "response_time": 0.03}),
     ),
 ]

@@ -79,8 +79,10 @@ def held_samples_in_a_current(rig, rate, current):
 
 def signal_lost(rig, start, names=("position", "velocity")):
     outages = [(name, start, start + 1) for name in names]
-    flight = rig.fly(sim.figure_eight(), start + 7, sensors={"outages": outages})
-    return {"tilt": tilt(flight, start), "error": rms(flight, start + 5)}
+    flight, whole = (
+        rig.fly(sim.figure_eight(), start + 7, sensors={"outages": each}) for each in (outages, ())
+    )
+    return {"tilt": tilt(flight, start), "lasting_error": rms(flight, start + 5) - rms(whole, start + 5)}
 
 
 def ignored_field(rig, **fields):
@@ -106,7 +108,11 @@ def held_setpoints(rig, rate, derivatives):
     flight = rig.fly(sim.held(circle(), rate, derivatives=derivatives), 12)
     low, high = rig.vehicle.command_min, rig.vehicle.command_max
     at_limit = (np.minimum(flight.command - low, high - flight.command) < 1e-6 * (high - low)).any(axis=1)
-    return {"at_limit": np.inf if flight.lost else float(at_limit.mean()), "error": rms(flight, 3)}
+    return {
+        "at_limit": np.inf if flight.lost else float(at_limit.mean()),
+        "error": rms(flight, 3),
+        "added_error": rms(flight, 3) - rms(rig.fly(circle(), 12), 3),
+    }
 
 
 def setpoint_jump(rig, step):
@@ -234,12 +240,12 @@ def logged_setpoints(name, log, rows):
     return np.column_stack([columns[each][at] for each in names]) / 1000
 
 
-def real_states(rig, name):
+def real_states(rig, name, **gains):
     """The longest unbroken part of a real flight, with its setpoints, beside the commands that flew it."""
     log = read_log(IMRC / name, rig.vehicle)
     rows = np.flatnonzero(log.segment == np.bincount(log.segment).argmax())
     period = float(np.median(np.diff(log.time[rows])))
-    controller, commands = rig.controller(dt=period), []
+    controller, commands = replace(rig, gains=gains or rig.gains).controller(dt=period), []
     for k, target in zip(rows, logged_setpoints(name, log, rows), strict=True):
         state = log.position[k], log.quaternion_xyzw[k], log.velocity_world[k], log.rate_body[k]
         commands.append(controller.step(*state, hamadapt.Reference(target[:3], velocity=target[3:])).copy())

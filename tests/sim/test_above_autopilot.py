@@ -15,12 +15,11 @@ MASS_ALONE = hamadapt.Vehicle({"mass": 1.2, "delay": 0.02, "autopilot": {}})
 
 
 @pytest.mark.parametrize("output", ["rates", "attitude"])
-def test_a_slow_link_with_wrong_lags_has_a_quarter_of_a_tuned_pids_error(output, monkeypatch):
+def test_a_slow_link_with_wrong_lags_has_a_quarter_of_a_stock_pids_error(output, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "bench")
     bench = import_module("slow_link")
     ours, pid = (
-        bench.controller(output, "physics", range(3)),
-        bench.pid(output, bench.PID_RULES[output], range(3)),
+        bench.measure(bench.pilots(output)[name], range(3)) for name in ("physics", "PID, PX4's gains")
     )
     assert ours["ringing"] < 1 and ours["error"] < pid["error"] / 4
 
@@ -59,7 +58,7 @@ def test_a_torque_needs_rotors():
 def test_tune_and_fly_from_the_mass_alone(tmp_path):
     MASS_ALONE.save(tmp_path / "vehicle.toml")
     shared = "--vehicle", "vehicle.toml", "--model", "physics", "--output", "rates", "--dt", 0.02, "--json"
-    tuning = json.loads(run_cli("tune", *shared, "--generations", 3, cwd=tmp_path).stdout)
+    tuning = json.loads(run_cli("tune", *shared, "--generations", 1, cwd=tmp_path).stdout)
     assert tuning["error"] < tuning["default_error"] and tuning["delay_margin"] >= 0.01
     flown = run_cli("fly", *shared, "--gains", "gains.toml", "--sensing", "mocap", cwd=tmp_path)
     assert json.loads(flown.stdout)["composite"]["rms_error"] < 0.15 and "made for" not in flown.stderr

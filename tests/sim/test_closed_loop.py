@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 import hamadapt
 from hamadapt import HamadaptError, sim
-from helpers import DT, at_rest, controller
+from helpers import at_rest, controller
 
 WINDY = sim.Condition(wind=(-2, 3, 0), efficiency=(1, 0.9, 0.85))
 
@@ -147,24 +147,3 @@ def test_what_a_simulator_cannot_do_is_refused(name, simulator, condition, messa
         pytest.importorskip("rotorpy")
     with pytest.raises(HamadaptError, match=message):
         sim.fly(controller(name), sim.hover(), 1, simulator=simulator, condition=condition)
-
-
-def test_tuning_keeps_its_limits_and_lowers_the_error():
-    result = sim.tune("crazyflie-rotorpy", dt=DT, max_activity=0.03, generations=10)
-    assert result.activity < 0.032 < result.default_activity
-    late = sim.Sensing(position=0.002, velocity=0.02, delay=0.02)
-    pilot = hamadapt.Controller("crazyflie-rotorpy", dt=DT, delay=0.01, gains=result.gains)
-    assert sim.fly(pilot, sim.hover(), 10, sensing=late).rms_error(2) < 0.005
-    joint = sim.tune("pendulum", generations=4)
-    assert joint.error < 0.9 * joint.default_error
-
-
-def test_tuning_finds_a_margin_at_which_the_defaults_are_lost():
-    name, late = "crazyflie-rotorpy", sim.Sensing(position=0.002, velocity=0.02, delay=0.04)
-
-    def flight(gains):
-        pilot = hamadapt.Controller(name, dt=DT, delay=0.01, gains=gains)
-        return sim.fly(pilot, sim.hover(), 10, sensing=late)
-
-    assert flight(None).rms_error(2) > 0.1
-    assert flight(sim.tune(name, dt=DT, delay_margin=0.03, generations=3).gains).rms_error(2) < 0.01

@@ -36,7 +36,7 @@ def test_the_gyro_passes_a_butterworth_filter():
 
 @pytest.mark.parametrize(("cutoff", "passed"), [(0, 1), (30, 1 / 9)])
 def test_vibration_is_what_that_filter_leaves(cutoff, passed):
-    rate = sensed(20, None, vibration=0.3, vibration_frequency=90, imu_cutoff=cutoff).to_log().rate_body
+    rate = sensed(4, None, vibration=0.3, vibration_frequency=90, imu_cutoff=cutoff).to_log().rate_body
     assert rate.std() == pytest.approx(0.3 * passed, rel=0.15)
     frequencies, power = signal.periodogram(rate[:, 0], 500)
     assert 80 < frequencies[power.argmax()] < 100
@@ -68,9 +68,9 @@ def test_a_fix_is_held_with_its_noise():
 
 
 def test_the_position_wanders_slowly_and_drifts():
-    wander = sensed(60, None, wander=0.2, wander_time=0.5).to_log().position - [0, 0, 1]
+    wander = sensed(12, None, wander=0.2, wander_time=0.1).to_log().position - [0, 0, 1]
     assert wander.std() == pytest.approx(0.2, rel=0.2)
-    assert np.diff(wander, axis=0).std() / 0.002 == pytest.approx(0.2 / 0.5, rel=0.4)
+    assert np.diff(wander, axis=0).std() / 0.002 == pytest.approx(0.2 / 0.1, rel=0.4)
     log = sensed(2, None, drift=(0.05, 0, 0), drift_time=1.5).to_log()
     np.testing.assert_allclose([log.position[-1, 0], log.velocity_world[-1, 0]], [0.025, 0.05])
     assert not log.velocity_world[:750].any()

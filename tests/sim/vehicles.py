@@ -57,9 +57,10 @@ class Rig:
     model: object = None
     gains: object = None
     seed: int = 0
+    output: str | None = None
 
     def controller(self, **options):
-        options = {"dt": self.dt, "delay": FIELD.delay} | options
+        options = {"dt": self.dt, "delay": FIELD.delay, "output": self.output} | options
         gains = self.gains
         if callable(gains):
             gains = gains(hamadapt.Controller(self.vehicle, self.model, **options))
@@ -67,12 +68,12 @@ class Rig:
 
     def fly(self, path, duration, *, air=None, sensors=None, controller=None, **options):
         """With field sensing and the vehicle's usual drag, and the changes to each that are given."""
-        usual = sim.random_condition(self.vehicle)
+        pilot = controller or self.controller()
+        usual = sim.random_condition(pilot.vehicle)
         condition = sim.Condition(
             **{"linear_drag": usual.linear_drag, "quadratic_drag": usual.quadratic_drag} | (air or {})
         )
         sensing = replace(FIELD, **sensors or {})
-        pilot = controller or self.controller()
         return sim.fly(pilot, path, duration, condition=condition, sensing=sensing, seed=self.seed, **options)
 
 

@@ -1,6 +1,7 @@
 """The baseline of the benchmarks: a cascaded PID (cpp/sim/pid.hpp), and the rule that gives its gains."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from .._vehicle import Vehicle
 
 _MAX_TILT = np.radians(45)  # PX4's default
-_YAW_SHARE = 0.4  # of the gains in roll and pitch: PX4's default weight, as the rotors are weak in yaw
+_YAW_SHARE = 0.4  # of the attitude's gain: PX4's default weight, as the rotors are weak in yaw
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class PidRule:
         allowance: What is added to the declared delay, in s.
         lead: The share of the rotors' lag that the rate's derivative cancels.
         rate: The rate loop's gain times its latency: the delay, the allowance and the lag that is left.
-        attitude: The attitude's gain over the rate's.
+        attitude: The attitude's gain over the speed of the closed rate loop.
         velocity: The sideways velocity's gain times its latency, which includes the attitude loop's lag.
         climb: The same for the vertical velocity, whose latency includes the rotors' lag.
         fix_allowance: What is added to both of these latencies for the age of a fix, in s.
@@ -32,17 +33,17 @@ class PidRule:
     """
 
     allowance: float = 0.03
-    lead: float = 0.6
-    rate: float = 0.6
-    attitude: float = 0.45
-    velocity: float = 0.6
+    lead: float = 0.7
+    rate: float = 0.8
+    attitude: float = 0.6
+    velocity: float = 0.55
     climb: float = 0.6
     fix_allowance: float = 0.05
-    position: float = 0.45
-    rate_integral: float = 0.15
-    velocity_integral: float = 0.25
-    velocity_derivative: float = 0.15
-    rate_filter: float = 0.01
+    position: float = 0.35
+    rate_integral: float = 0.1
+    velocity_integral: float = 0.15
+    velocity_derivative: float = 0.25
+    rate_filter: float = 0.006
     velocity_filter: float = 0.05
 
 
@@ -55,30 +56,35 @@ class CascadedPid:
     delay: float
     rule: PidRule
     output: str = "actuators"
+    gains: Mapping[str, Any] = field(default_factory=dict)  # those that do not follow the rule
 
     def description(self) -> dict[str, Any]:
         rule, vehicle = self.rule, self.vehicle
         late = self.delay + self.dt / 2 + rule.allowance
         if self.output == "actuators" or vehicle.autopilot is None:
-            rate = rule.rate / (late + (1 - rule.lead) * vehicle.lag)
-            mixer = np.linalg.pinv(vehicle.input_matrix[2:])
+            rate = rule.rate / (late + np.array([1 - rule.lead, 1 - rule.lead, 1]) * vehicle.lag)
+            derivative, mixer = (
+                rate * [1, 1, 0] * rule.lead * vehicle.lag,
+                np.linalg.pinv(vehicle.input_matrix[2:]),
+            )
         else:
-            rate, mixer = 1 / (late + vehicle.autopilot.rate_lag), np.zeros((0, 4))
-        tilting = 1 / (rule.attitude * rate)
+            rate = np.full(3, 1 / (late + vehicle.autopilot.rate_lag))
+            derivative, mixer = np.zeros(3), np.zeros((0, 4))
+        speed = rate / (1 + derivative)  # of the closed rate loop, whose derivative acts as more inertia
+        tilting = 1 / (rule.attitude * speed[0])
         if self.output == "attitude" and vehicle.autopilot is not None:
             tilting = late + vehicle.autopilot.attitude_lag
         latency = np.array([tilting, tilting, late + vehicle.lag]) + rule.fix_allowance
         velocity = np.array([rule.velocity, rule.velocity, rule.climb]) / latency
-        rates = rate * np.array([1, 1, _YAW_SHARE])
         return {
             "position": rule.position * velocity,
             "velocity": velocity,
             "velocity_integral": rule.velocity_integral * velocity**2,
             "velocity_derivative": np.array([1, 1, 0]) * rule.velocity_derivative,
-            "attitude": rule.attitude * rates,
-            "rate": rates,
-            "rate_integral": rule.rate_integral * rates**2,
-            "rate_derivative": np.array([1, 1, 0]) * rate * rule.lead * vehicle.lag,
+            "attitude": rule.attitude * speed * [1, 1, _YAW_SHARE],
+            "rate": rate,
+            "rate_integral": rule.rate_integral * rate * speed,
+            "rate_derivative": derivative,
             "velocity_filter": rule.velocity_filter,
             "rate_filter": rule.rate_filter,
             "delay": self.delay,
@@ -90,4 +96,4 @@ class CascadedPid:
             "command_min": vehicle.command_min,
             "command_max": vehicle.command_max,
             "period": self.dt,
-        }
+        } | dict(self.gains)

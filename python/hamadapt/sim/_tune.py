@@ -28,14 +28,15 @@ _POPULATION = 12
 _RANGE = np.log(5.0)  # each gain stays within this factor of where its rung starts
 _RUNGS = (0.01, 0.02, 0.03, 0.04, 0.06, 0.08, 0.12, 0.2, 0.4, 1.0)  # s, each among the measured delays
 _LATER_SHARE = 1 / 3  # of the generations, for each rung after the first: it starts near its answer
-_SLOWING = np.log(0.85)  # one step of the whole loop's speed, while looking for a calm start
-_MOST_SLOWINGS = 10
+_SLOWING = np.log(0.87)  # one step of the whole loop's speed, while looking for a calm start
+_MOST_SLOWINGS = 8
 _PENALTY = 3.0  # on the log of a broken limit, beside the log of the error
 _PULL = 0.01  # towards the start, for the gains that the flights hardly feel
 # How each gain goes with the speed of the whole loop, as a power. Its sign says which way is stiffer.
-_POWERS = {"position": 2, "attitude": 2, "response_time": -1, "smoothing_time": -1, "rate_smoothing_time": -1}
+_POWERS = {"position": 2, "attitude": 2, "response_time": -1, "smoothing_time": -1}
+_FEEDBACK = ("position", "velocity", "attitude", "rate")
 _ESTIMATOR = (
-    *("smoothing_time", "rate_smoothing_time", "filter_bandwidth", "torque_bandwidth", "force_adaptation"),
+    *("smoothing_time", "filter_bandwidth", "torque_bandwidth", "force_adaptation"),
     *("torque_adaptation", "actuator_adaptation", "tracking_share", "rate_feedforward"),
 )
 _OF_LAW = {
@@ -44,7 +45,7 @@ _OF_LAW = {
     "paper": ("c_position", "c_velocity", "c_attitude", "c_rate"),
     "none": (),
 }
-_OF_ROTATION = ("rate_smoothing_time", "torque_bandwidth", "torque_adaptation", "c_attitude", "c_rate")
+_OF_ROTATION = ("torque_bandwidth", "torque_adaptation", "c_attitude", "c_rate")
 
 
 @dataclass(frozen=True)
@@ -72,10 +73,10 @@ class Tuning:
 
 
 def _knobs(settings: Settings) -> list[tuple[str, tuple[int, ...]]]:
-    """The gains that matter for this vehicle, law and output, each with the axes that move together."""
+    """The gains that matter for this vehicle and law, each with the axes that move together."""
     vehicle = settings.vehicle
     sideways, upward, turning = (0, 1), (2,), (0, 1) if vehicle.tilts else (0, 1, 2)
-    inner = {"actuators": ("attitude", "rate"), "rates": ("attitude",), "attitude": ()}[settings.output]
+    inner = ("attitude", "rate") if vehicle.owns_actuators else ("attitude",)
     knobs: list[tuple[str, tuple[int, ...]]] = []
     for names, axes, offset in (
         (("position", "velocity"), sideways, 0),
@@ -120,11 +121,18 @@ class _Search:
         )
 
     def _calm_start(self, point: Array, margin: float) -> Array:
-        """From gains that lose a flight the search has no slope to follow, so it starts slow enough."""
-        tried = []
-        for count in range(_MOST_SLOWINGS + 1):
-            slower = point + count * _SLOWING * np.abs(self._powers)
-            tried.append((self._judge(slower, margin), count, slower))
+        """From gains that lose a flight the search has no slope to follow, so it starts slow enough.
+
+        It slows the feedback alone, or the estimator too. A short response time only adds margin.
+        """
+        names = np.array([name for name, _ in self._knobs])
+        ways = [
+            np.abs(self._powers) * chosen for chosen in (np.isin(names, _FEEDBACK), names != "response_time")
+        ]
+        tried: list[tuple[tuple[float, float], int, Array]] = []
+        for slowing in [0.0, *(count * way for count in range(1, _MOST_SLOWINGS + 1) for way in ways)]:
+            slower = point + _SLOWING * slowing
+            tried.append((self._judge(slower, margin), len(tried), slower))
             if tried[-1][0][0] == 0:
                 break
         return min(tried)[2]
