@@ -41,6 +41,7 @@ void for_each_gain(hamadapt::Gains<double>& g, const Visit& visit) {
   visit("velocity_trim", &g.velocity_trim, 1);
   visit("max_tilt_acceleration", &g.max_tilt_acceleration, 1);
   visit("yaw_adaptation", &g.yaw_adaptation, 1);
+  visit("max_backoff", &g.max_backoff, 1);
 }
 
 /// Copies a matrix of `rows` x `columns` into a larger C array.

@@ -87,6 +87,7 @@ class Gains(_Recorded):
     velocity_trim: float = 0.0
     max_tilt_acceleration: float = 0.0
     yaw_adaptation: float = 0.0
+    max_backoff: float = 0.0
 
     def replace(self, **changes: Any) -> "Gains":
         """A copy with some gains changed. One number stands for all three axes."""

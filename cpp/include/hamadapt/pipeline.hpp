@@ -4,6 +4,7 @@
 
 #include <cstring>
 
+#include "hamadapt/control/backoff.hpp"
 #include "hamadapt/control/guidance.hpp"
 #include "hamadapt/state/actuators.hpp"
 #include "hamadapt/state/tracker.hpp"
@@ -26,6 +27,7 @@ class Pipeline {
     typename Reception<S>::Memory reception;
     typename Guidance<S>::Memory guidance;
     typename Contact::Memory ground;
+    typename Backoff<S>::Memory backoff;
     Demand<S> demand;  // of the last step with feedback
     S hover;           // the thrust that a hover takes, by the estimate, over the weight
     S outage;          // s without feedback
@@ -141,6 +143,7 @@ class Pipeline {
                         traits_.sinking * traits_.weight / config.vehicle.mass_matrix[0][0]);
     ground_.configure(traits_.weight, lead_time(config) + delay_);
     estimator_.configure(config, network, traits_.modelled);
+    backoff_.configure(config);
     allocator_.configure(config, traits_.priority);
     return nullptr;
   }
@@ -184,6 +187,8 @@ class Pipeline {
     status |= estimate(memory, work, extras, adapts, learns, dt);
     predict(memory, work);
     status |= control(memory, work);
+    backoff_.listen(memory.backoff,
+                    grounded || Contact::may_touch(memory.ground) ? V3<S>{} : memory.demand.error.rate, dt);
     if (law_ == Law::kPaper && adapts &&
         ((status | so_far) & (kSaturated | kLimited | kOutlier | kStale | kInvalid)) == 0) {
       status |= estimator_.learn_as_in_paper(memory.estimator, work.estimator, motion.place.rotation,
@@ -273,8 +278,12 @@ class Pipeline {
   HAMADAPT_STAGE Status control(Memory& memory, Workspace& work) const {
     const Motion<S>& motion = work.seen.sample.motion;
     const Matrices& matrices = body_.at(memory.tracker.last.motion.place);
-    const Situation<S> situation{motion, work.target, work.disturbance, memory.guidance.heading,
-                                 ground_.stance(memory.ground)};
+    const Situation<S> situation{motion,
+                                 work.target,
+                                 work.disturbance,
+                                 memory.guidance.heading,
+                                 ground_.stance(memory.ground),
+                                 memory.backoff.given_up};
     kind_.visit([&](const auto& kind)
                     HAMADAPT_ALWAYS { kind.control(body_, matrices.mass, situation, memory.demand); });
     const S* const weak = faults(memory.estimator.estimate);
@@ -302,6 +311,7 @@ class Pipeline {
   Contact ground_{};
   Estimator<S, A, L> estimator_{};
   AnyKind<S, Body> kind_{};
+  Backoff<S> backoff_{};
   Allocator<S, A> allocator_{};
   Traits<S> traits_{};
   S period_ = 1;

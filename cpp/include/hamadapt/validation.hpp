@@ -44,6 +44,9 @@ const char* gains_error(const Gains<S>& g) {
              "to 1e6";
     }
   }
+  if (!within(g.max_backoff, S(0), S(0.8))) {
+    return "gains: max_backoff must be from 0 to 0.8";
+  }
   return within(g.max_tilt, S(0.01), S(1.4)) ? nullptr : "gains: max_tilt must be from 0.01 to 1.4 rad";
 }
 

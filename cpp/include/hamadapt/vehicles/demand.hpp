@@ -28,6 +28,7 @@ struct Situation {
   const Disturbance<S>& disturbance;
   Angle<S> heading;  // of the target's yaw
   Stance<S> stance;
+  S given_up;  // share of the rate loop's feedback
 };
 
 template <typename S>

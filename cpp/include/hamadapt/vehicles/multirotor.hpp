@@ -25,7 +25,8 @@ class Multirotor {
       desired = {{}, desired.correction * kRestingShare, {}, desired.attitude_error};
     }
     const V3<S> rate = situation.motion.twist.angular;
-    const Turning<S> turning = rate_.turning(rate, desired);
+    Turning<S> turning = rate_.turning(rate, desired);
+    turning.feedback = with_z(turning.feedback * (1 - situation.given_up), turning.feedback.z());
     const auto inertia = [&mass](V3<S> v) HAMADAPT_ALWAYS { return (mass * V6<S>{{}, v}).angular; };
     const Disturbance<S>& disturbance = situation.disturbance;
     demand.wrench.angular = inertia(turning.acceleration) + cross(rate, inertia(rate)) - turning.feedback -

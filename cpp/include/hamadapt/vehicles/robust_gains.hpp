@@ -102,6 +102,7 @@ class MultirotorRule {
     gains.torque_bandwidth = kTorqueFilter * rate;
     gains.yaw_adaptation = kYawAdaptation * sideways;
     gains.max_yaw_feedback = kYawFeedback * spare(5) * vehicle.mass_matrix[5][5];
+    gains.max_backoff = kBackoff;
     gains.max_tilt_acceleration = kBraking * agility;
     return gains;
   }
@@ -123,7 +124,8 @@ class MultirotorRule {
   static constexpr S kTorqueFilter = S(0.5);  // of the rate loop: a failed rotor is met within 0.3 m
   static constexpr S kYawAdaptation = 2;      // three times the rotors', so that they are not blamed
   static constexpr S kYawFeedback = S(0.3);   // of the spare torque, so that a knock cannot take it all
-  static constexpr S kBraking = S(0.25);      // of the spare torque, which lagging rotors give only late
+  static constexpr S kBackoff = S(0.5);   // with less than half of its feedback, the position loop would sway
+  static constexpr S kBraking = S(0.25);  // of the spare torque, which lagging rotors give only late
   // The observer's constant force is slower than the swing of a load on 3 m of rope, which it would pump up,
   // and its k_v allows a velocity that reads 0.3 m times the tilt rate, as optical flow may at 2 m.
   // The rotors adapt faster than the constant torque, so that a fault is found in its rotor.

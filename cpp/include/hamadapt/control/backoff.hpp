@@ -1,0 +1,63 @@
+// A rate loop whose inertia, lag or delay is far from the file's rings at about its own bandwidth. This
+// hears that, and gives up feedback until it stops.
+#pragma once
+
+#include "hamadapt/math/algebra.hpp"
+
+namespace hamadapt::detail {
+
+template <typename S>
+class Backoff {
+ public:
+  struct Memory {
+    V3<S> low;  // of a state-variable filter on the rate error
+    V3<S> band;
+    S ringing;   // the mean square within the band
+    S whole;     // and of all that is slower too
+    S given_up;  // share of the feedback
+  };
+
+  template <int A>
+  void configure(const Config<S, A>& config) {
+    most_ = config.gains.max_backoff;
+    frequency_ = kCentre * config.gains.rate[0] / larger(config.vehicle.mass_matrix[3][3], S(1e-12));
+  }
+
+  /// Call it once a step. Contact with the ground makes a rate error too, so pass none then.
+  HAMADAPT_INLINE void listen(Memory& memory, V3<S> rate_error, S period) const {
+    if (most_ == 0) {
+      return;
+    }
+    const S dt = smaller(period, kLongestTurn / frequency_);
+    V3<S> error = with_z(rate_error, S(0));
+    limit_norm(error, kLoudest);
+    memory.low = memory.low + memory.band * (frequency_ * dt);
+    memory.band = memory.band + (error - memory.low - memory.band) * (frequency_ * dt);
+    const S take = uptake(dt, kMemory);
+    memory.ringing += (squared(memory.band) - memory.ringing) * take;
+    memory.whole += (squared(memory.band + memory.low) - memory.whole) * take;
+    const bool rings = smaller(memory.ringing, squared(memory.band) * kPresent) > square(kAudible) &&
+                       memory.ringing > kDominant * memory.whole;
+    memory.given_up = clamp(memory.given_up + (rings ? kYielding : -kRecovery) * dt, S(0), most_);
+    if (memory.whole < kSilent && squared(error) == 0) {
+      memory = {{}, {}, 0, 0, memory.given_up};
+    }
+  }
+
+ private:
+  static constexpr S kCentre = S(1.35);      // times k_omega / J: where 25 to 50 ms of delay makes it ring
+  static constexpr S kLongestTurn = S(0.7);  // rad of the filter in a step, within which it is stable
+  static constexpr S kAudible = S(0.12);     // rad/s RMS: five times the noise of a shaken gyro in that band
+  static constexpr S kLoudest = 2;           // rad/s: so that a tumble is forgotten within a second
+  static constexpr S kDominant = S(0.4);     // of the whole. A slow sway has less, and needs more feedback.
+  static constexpr S kPresent = 10;        // times the present square: it stops yielding once the ringing has
+  static constexpr S kMemory = S(0.3);     // s: longer than the answer to a gust or a fault
+  static constexpr S kYielding = S(0.5);   // a second: faster than a ringing grows
+  static constexpr S kRecovery = S(0.01);  // a second: so that the ringing comes back seldom, and softly
+  static constexpr S kSilent = S(1e-12);   // below which the filter would decay into slow, denormal numbers
+
+  S most_;
+  S frequency_;
+};
+
+}  // namespace hamadapt::detail
