@@ -154,8 +154,21 @@ class EngineImpl final : public host::Engine {
   using Steps = Pipeline<double, A, L, host::kHistory, RigidBody<double, A>>;
   using Memory = typename Steps::Memory;
 
-  HAMADAPT_FLATTEN Status step_one(Memory& memory, const host::Inputs& in, double dt,
-                                   double* command) const noexcept {
+  Status step_one(Memory& memory, const host::Inputs& in, double dt, double* command) const noexcept {
+    if constexpr (A <= 6) {
+      return flat_step(memory, in, dt, command);
+    } else {
+      return plain_step(memory, in, dt, command);
+    }
+  }
+
+  /// All in one function, which is a little faster and takes long to compile.
+  HAMADAPT_FLATTEN Status flat_step(Memory& memory, const host::Inputs& in, double dt,
+                                    double* command) const noexcept {
+    return plain_step(memory, in, dt, command);
+  }
+
+  Status plain_step(Memory& memory, const host::Inputs& in, double dt, double* command) const noexcept {
     static_assert(sizeof(Reference<double>) == host::kReferenceSize * sizeof(double));
     State<double> state;
     std::memcpy(state.position.data(), in.position, sizeof state.position);
@@ -207,12 +220,18 @@ host::Engine* new_sized_engine(const host::Config& config, const host::Network<f
   return engine.release();
 }
 
-/// Quadrotors get 16 weights, which fill the vector registers exactly.
+/// The least core that holds the vehicle and the model. The weights of each fill the vector registers
+/// exactly.
 inline host::Engine* new_engine(const host::Config& config, const host::Network<float>* network,
                                 std::size_t count, const char*& error) {
-  const bool small = config.vehicle.actuators <= 4 && (network == nullptr || network->features <= 6);
-  return small ? new_sized_engine<4, 6>(config, network, count, error)
-               : new_sized_engine<host::kMaxActuators, host::kMaxFeatures>(config, network, count, error);
+  const auto fits = [&](int actuators, int features) {
+    return config.vehicle.actuators <= actuators && (network == nullptr || network->features <= features);
+  };
+  auto* const create = fits(4, 6)    ? new_sized_engine<4, 6>
+                       : fits(6, 8)  ? new_sized_engine<6, 8>
+                       : fits(8, 10) ? new_sized_engine<8, 10>
+                                     : new_sized_engine<host::kMaxActuators, host::kMaxFeatures>;
+  return create(config, network, count, error);
 }
 
 }  // namespace hamadapt::detail

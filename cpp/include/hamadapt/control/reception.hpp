@@ -132,15 +132,13 @@ class Reception {
   HAMADAPT_INLINE void note(Memory& memory, Target<S>& target, S dt, Continuity& continuity) const {
     Target<S>& given = memory.given;
     const bool first = !memory.has_reference;
-    bool repeated = !first && same(target.tracked, given.tracked);
-    for (int order = 0; order < 5 && repeated; ++order) {
-      repeated = same(derivative(target.path, order), derivative(given.path, order));
-    }
-    if (!repeated) {
-      int order = 4;
-      while (order > 0 && same(derivative(target.path, order), {})) {
-        --order;
-      }
+    const Path<S>& path = target.path;
+    if (first || !(same(path, given.path) && same(target.tracked, given.tracked))) {
+      const int order = !same(path.snap, {})           ? 4
+                        : !same(path.jerk, {})         ? 3
+                        : !same(path.acceleration, {}) ? 2
+                        : !same(path.velocity, {})     ? 1
+                                                       : 0;
       continuity.smooth = order >= 2 && memory.path_age == dt;
       continuity.jumped = !first && !is_within(target.path.position - given.path.position, kJump);
       const bool streams =

@@ -28,6 +28,12 @@ struct Path {
 };
 
 template <typename S>
+HAMADAPT_INLINE bool same(const Path<S>& a, const Path<S>& b) {
+  return same(a.position, b.position) && same(a.velocity, b.velocity) &&
+         same(a.acceleration, b.acceleration) && same(a.jerk, b.jerk) && same(a.snap, b.snap);
+}
+
+template <typename S>
 struct Target {
   Path<S> path;
   V3<S> tracked;  // 1 for each world axis whose position counts

@@ -19,7 +19,7 @@ template <typename S> HAMADAPT_INLINE V3<S> v3(const S* from) { return {from[0],
 template <typename S> HAMADAPT_INLINE V3<S> v3(const Vector3<S>& from) { return v3(from.data()); }
 template <typename S> HAMADAPT_INLINE V3<S> with_z(V3<S> a, S z) { return {a.x(), a.y(), z}; }
 template <typename S> HAMADAPT_INLINE V3<S> reciprocal(V3<S> a) { return {1 / a.x(), 1 / a.y(), 1 / a.z()}; }
-template <typename S> HAMADAPT_INLINE bool same(V3<S> a, V3<S> b) { return a.x() == b.x() && a.y() == b.y() && a.z() == b.z(); }
+template <typename S> HAMADAPT_INLINE bool same(V3<S> a, V3<S> b) { return a.equals(b); }
 template <typename S> HAMADAPT_INLINE S sum(V3<S> a) { return a.x() + a.y() + a.z(); }
 template <typename S> HAMADAPT_INLINE S dot(V3<S> a, V3<S> b) { return sum(a * b); }
 template <typename S> HAMADAPT_INLINE S squared(V3<S> a) { return dot(a, a); }

@@ -85,11 +85,12 @@ Quaternion<S> normalized(const Quaternion<S>& q) {
   return {q.xyz * scale, q.w * scale};
 }
 
-/// The body rotation vector from `a` to `b` while it is small; of length 2 at half a turn.
+/// The body rotation vector from `a` to `b` while it is small; several radians long near half a turn.
 template <typename S>
 V3<S> turn_between(const Quaternion<S>& a, const Quaternion<S>& b) {
-  const Quaternion<S> between = normalized(Quaternion<S>{-a.xyz, a.w} * b);
-  return between.xyz * (between.w < 0 ? S(-2) : S(2));
+  constexpr S kLeast = S(0.1);  // cosine of half the angle, for unit quaternions
+  const Quaternion<S> between = Quaternion<S>{-a.xyz, a.w} * b;
+  return between.xyz * (2 / (between.w < 0 ? smaller(between.w, -kLeast) : larger(between.w, kLeast)));
 }
 
 /// Of a rotation whose z axis is above the horizon.

@@ -60,6 +60,7 @@ class alignas(sizeof(S) == sizeof(double) ? HAMADAPT_DOUBLE3_ALIGNMENT : alignof
   /// Entry by entry.
   HAMADAPT_INLINE V3 operator*(V3 b) const { return {x_ * b.x_, y_ * b.y_, z_ * b.z_}; }
   [[nodiscard]] HAMADAPT_INLINE V3 abs() const { return {std::abs(x_), std::abs(y_), std::abs(z_)}; }
+  [[nodiscard]] HAMADAPT_INLINE bool equals(V3 b) const { return x_ == b.x_ && y_ == b.y_ && z_ == b.z_; }
   /// (y, z, x)
   [[nodiscard]] HAMADAPT_INLINE V3 rolled() const { return {y_, z_, x_}; }
   /// Swaps the rows and columns of the matrix (a, b, c).
@@ -97,6 +98,7 @@ class V3<double> {
   HAMADAPT_INLINE V3 operator*(double b) const { return V3(lanes_ * b); }
   HAMADAPT_INLINE V3 operator*(V3 b) const { return V3(lanes_ * b.lanes_); }
   [[nodiscard]] HAMADAPT_INLINE V3 abs() const { return V3(_mm256_andnot_pd(_mm256_set1_pd(-0.0), lanes_)); }
+  [[nodiscard]] HAMADAPT_INLINE bool equals(V3 b) const { return (_mm256_movemask_pd(_mm256_cmp_pd(lanes_, b.lanes_, _CMP_EQ_OQ)) & 0b111) == 0b111; }
   [[nodiscard]] HAMADAPT_INLINE V3 rolled() const { return V3(_mm256_permute4x64_pd(lanes_, 0b11'00'10'01)); }
   HAMADAPT_INLINE static void transpose(V3& a, V3& b, V3& c) {
     const __m256d ab_xz = _mm256_unpacklo_pd(a.lanes_, b.lanes_);

@@ -199,6 +199,7 @@ class AutopilotRule {
     }
     set_outer(gains, vehicle, outer, sideways);
     gains.attitude_smoothing_time = 0;  // The autopilot's estimate is smooth already.
+    gains.velocity_trim = kTrim;
     gains.accelerometer_bandwidth = 1 / latency(vehicle.lag);
     return gains;
   }
@@ -210,6 +211,8 @@ class AutopilotRule {
   static constexpr S kAttitude = S(1.8);   // above 1, it asks for a little more tilt until it has arrived
   static constexpr S kClimb = S(0.35);     // k_v / m, times the latency
   static constexpr S kPosition = S(0.48);  // a damping ratio of 0.72
+  static constexpr S kTrim =
+      5;  // 1/s: the velocity of an autopilot's filter strays from its position by cm/s
   static constexpr S kYawShare = S(0.4);   // as in PX4
   static constexpr S kOverdrive = S(1.4);  // little, as the thrust's lag hides a filter
   // The thrust's scale adapts fastest: a battery sags, and a hover's throttle is seldom known.
