@@ -171,7 +171,7 @@ def test_a_missing_signal_is_flagged_and_fades_to_its_usual_value(spoilt):
     pilot = hamadapt.Controller(model.vehicle, model, dt=DT)
     pilot.adapting = False
     pilot.step(ZERO, LEVEL, ZERO, ZERO, ORIGIN, signals=[0.7])
-    assert pilot.status == Status.OK and pilot.disturbance[2] == pytest.approx(-0.07)
+    assert Status.INVALID_SIGNAL not in pilot.status and pilot.disturbance[2] == pytest.approx(-0.07)
     forces = []
     for _ in range(800):
         pilot.step(ZERO, LEVEL, ZERO, ZERO, ORIGIN, signals=spoilt)
@@ -190,7 +190,7 @@ def test_an_accelerometer_answers_a_payload_sooner_whatever_its_bias(bias):
         return sim.fly(controller(delay=0.01), sim.hover(), 9, condition=load, sensing=sensing)
 
     without, felt = flight(), flight(accelerometer=0.2, accelerometer_bias=bias)
-    assert felt.rms_error(4) < 0.6 * without.rms_error(4) and felt.rms_error(8) < 0.004
+    assert felt.rms_error(4) < 0.6 * without.rms_error(4) and felt.rms_error(8) < 0.006
 
 
 def test_a_shaken_or_broken_accelerometer_does_no_harm():

@@ -54,19 +54,19 @@ def test_any_values_give_a_command_within_the_limits(changes, pilot):
         (4, Reference(yaw=np.inf), Status.INVALID_REFERENCE),
     ],
 )
-def test_bad_input_falls_back_and_the_next_sample_carries_on(index, value, status):
+def test_bad_input_is_bridged_and_the_next_sample_carries_on(index, value, status):
     pilot, good = settled()
     before, weights = pilot.step(*good), pilot.weights
-    fallback = pilot.step(*good[:index], value, *good[index + 1 :])
+    bridged = pilot.step(*good[:index], value, *good[index + 1 :])
     assert pilot.status == status
     np.testing.assert_array_equal(pilot.weights, weights)
-    np.testing.assert_allclose(fallback, before, rtol=0.03)  # It balances the load that it knew.
+    np.testing.assert_allclose(bridged, before, rtol=0.03)
     np.testing.assert_allclose(pilot.step(*good), before, rtol=0.05)
     assert pilot.status == Status.OK
 
 
 def test_fallback_idles_before_any_sample_and_sinks_in_a_long_outage():
-    lost = (np.full(3, np.nan), LEVEL, ZERO, ZERO, ORIGIN)
+    lost = (*(np.full(size, np.nan) for size in (3, 4, 3, 3)), ORIGIN)
     pilot = controller(law="none")
     assert not pilot.step(*lost).any()
     pilot.step(ZERO, LEVEL, ZERO, ZERO, ORIGIN)

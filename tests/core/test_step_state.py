@@ -24,7 +24,7 @@ class Spoilt:
 
     @property
     def status(self):
-        return int(self.pilot.status)
+        return self.pilot.status
 
     def step(self, *arguments):
         arguments = list(arguments)

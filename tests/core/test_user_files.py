@@ -76,7 +76,7 @@ def test_a_vehicle_saved_another_way_is_the_same(data, tmp_path):
         ("1.4e-5, 1.4e-5,", "1.4e-5,", "'inertia' must be 3 numbers or 3×3 numbers"),
         ("2.17e-5", "-2.17e-5", "positive definite"),
         ("= -0.0251266", "= 0.0251266", "cannot drive"),
-        ("format = 1", "format = 2", "format 2 is newer"),
+        ("format = 1", "format = 99", "format 99 is newer"),
     ],
 )
 def test_a_wrong_vehicle_names_the_cause(old, new, message, tmp_path):
@@ -124,7 +124,7 @@ def with_header(**changes):
         ((2**62).to_bytes(8, "little") + MODEL[8:], "truncated"),
         (b"PK\x03\x04 a zip archive of a pickle", "not a safetensors"),
         (safetensors.numpy.save({"weight": np.zeros(3)}), "not a hamadapt model"),
-        (with_header(format=2), "format 2 is newer"),
+        (with_header(format=99), "format 99 is newer"),
         (MODEL + bytes(5 * 2**20), "too large"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

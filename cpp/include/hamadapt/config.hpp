@@ -79,7 +79,7 @@ struct Gains {
   S velocity_trim = 0;            ///< 1/s: how fast the position corrects a bias of the velocity
   S max_tilt_acceleration = 0;    ///< rad/s^2: a large error of attitude is closed so that this can stop it
   S yaw_adaptation = 0;           ///< 1/s, of the constant yaw torque, in place of torque_adaptation
-  S max_backoff = 0;  ///< the share of its feedback that a multirotor's rate loop gives up if it rings
+  S max_backoff = 0;  ///< share of the rate feedback given up if it rings; also guards against sway
 };
 
 /// An autopilot's loops. Each lag is the time to 63% of a step, in s.

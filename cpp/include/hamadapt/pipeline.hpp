@@ -34,6 +34,7 @@ class Pipeline {
     Status status;
     Airborne airborne;
     bool adapting;
+    bool adapted;  // as the caller had set it at the last step
     bool started;
     Actuators<S, A, History> actuators;
   };
@@ -181,8 +182,11 @@ class Pipeline {
     const bool adapts = memory.adapting && !grounded;
     // What goes wrong in one signal may have spoilt the others of that step too.
     const bool learns = adapts && work.seen.has_impulse && (so_far & ~memory.status & kInvalid) == 0;
-    Status status = guidance_.guide(memory.guidance, motion, work.continuity,
-                                    !memory.started || took_off || work.seen.relocated, work.seen.blindness,
+    // The commands may not have reached the actuators while it did not adapt.
+    const bool sets_out =
+        !memory.started || took_off || work.seen.relocated || (memory.adapting && !memory.adapted);
+    memory.adapted = memory.adapting;
+    Status status = guidance_.guide(memory.guidance, motion, work.continuity, sets_out, work.seen.blindness,
                                     dt, work.target);
     status |= estimate(memory, work, extras, adapts, learns, dt);
     predict(memory, work);
@@ -244,6 +248,7 @@ class Pipeline {
       status |= estimator_.learn(memory.estimator, work.estimator, motion.place.rotation, matrices.input,
                                  seen.impulse, work.applied, dt, memory.demand.feedback,
                                  Contact::may_touch(memory.ground));
+      estimator_.guard(memory.estimator, work.target.path.jerk, dt);
     }
     work.external = estimator_.estimate(memory.estimator, work.estimator, motion, matrices.input,
                                         work.applied.output, work.disturbance);

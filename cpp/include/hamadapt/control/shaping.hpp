@@ -29,7 +29,7 @@ class PathShaper {
     const Gains<S>& gains = config.gains;
     free_ = free_mask(config.vehicle).linear;
     const int axis = free_.x() > 0 ? 0 : free_.y() > 0 ? 1 : 2;
-    max_speed_ = gains.max_speed;
+    max_speed_ = kCruise * gains.max_speed;
     max_acceleration_ = squared(free_) > 0 ? gains.max_acceleration : S(0);
     max_jerk_ = gains.max_jerk > 0 ? gains.max_jerk : S(1e6);
     // It lags as the position loop itself would, but no less than the period and the jerk allow.
@@ -129,6 +129,7 @@ class PathShaper {
   static constexpr S kPoles[3] = {S(105) / 45, S(45) / 10, 10};
   static constexpr S kLongestTime = 2;       // s of lag, for a loop with little or no position gain
   static constexpr S kRampTimes = S(1.5);    // of the time to full acceleration: with less lag it would ring
+  static constexpr S kCruise = S(0.95);      // of max_speed, so that the feedback has room
   static constexpr S kBraking = S(0.7);      // of max_acceleration, so that some is left to correct with
   static constexpr S kCatchingUp = S(0.25);  // of max_acceleration, beyond a reference that uses it all
   static constexpr S kSlack = S(0.25);       // of max_acceleration, which the feedback may ask for at a start

@@ -3,6 +3,7 @@
 
 #include "hamadapt/estimate/accelerometer.hpp"
 #include "hamadapt/estimate/residual.hpp"
+#include "hamadapt/estimate/sway.hpp"
 
 namespace hamadapt::detail {
 
@@ -36,6 +37,7 @@ class Estimator {
     Filters filters;
     typename LearnedColumns<S, A, L>::Memory columns;
     typename Accelerometer<S>::Memory accelerometer;
+    typename SwayGuard<S>::Memory sway;
     V6<S> wrench;  // W a, the actuators' faults included
     bool torque_turn;
   };
@@ -54,6 +56,7 @@ class Estimator {
     const Gains<S>& gains = config.gains;
     kalman_.configure(config, network, used);
     accelerometer_.configure(config);
+    sway_.configure(config);
     columns_.configure(network, config.vehicle.actuators);
     leads_ = config.law == Law::kComposite;
     bandwidth_ = gains.filter_bandwidth;
@@ -121,8 +124,8 @@ class Estimator {
       filters.torque.measure({{one, 0, 0}, {0, one, 0}, {0, 0, one}}, input, feedback.angular * share,
                              used_.angular, count, 3, work.kalman.measurement);
     } else {
-      filters.force.measure(transposed(filters.rotation), input, feedback.linear * share, used_.linear, count,
-                            0, work.kalman.measurement);
+      filters.force.measure(transposed(filters.rotation), input, feedback.linear * share, heeded(memory),
+                            count, 0, work.kalman.measurement);
     }
     const S time = both_blocks_ ? 2 * span : span;
     if (!kalman_.update(memory.estimate, work.kalman, time, span)) {
@@ -139,6 +142,11 @@ class Estimator {
     filters.force_trend = filters.force_trend * blend.keep + moved * blend.per_second;
     limit_norm(filters.force_trend, force_authority_);
     return kalman_.apply(memory.estimate, work.kalman.change) ? kWeightsLimited : kOk;
+  }
+
+  /// After learn(), with the jerk of the path.
+  HAMADAPT_INLINE void guard(Memory& memory, V3<S> jerk, S dt) const {
+    sway_.listen(memory.sway, memory.filters.force_trend, jerk, dt);
   }
 
   /// da/dt = W' (c_p e_p + c_v e_v, c_R e_R + c_omega e_omega), where e_p and e_R hold their gains.
@@ -196,7 +204,8 @@ class Estimator {
     }
     const Status status = accelerometer_.update(memory.accelerometer, body, motion, applied + memory.wrench,
                                                 specific_force, surprise, trusted, dt);
-    const V3<S> force = (body.at(motion.place).mass * V6<S>{memory.accelerometer.unexplained, {}}).linear;
+    const V3<S> force =
+        (body.at(motion.place).mass * V6<S>{memory.accelerometer.unexplained * heeded(memory), {}}).linear;
     external.linear = external.linear + force;
     memory.wrench.linear = memory.wrench.linear + force;
     disturbance.force_world = disturbance.force_world + motion.place.rotation * force;
@@ -210,9 +219,15 @@ class Estimator {
   // Of the authority. A tracking error whose feedback is larger says little about the disturbance.
   static constexpr S kSmallFeedback = S(0.05);
 
+  /// The weight of each row of the force. Less weight is more noise, and so a slower estimate.
+  HAMADAPT_INLINE V3<S> heeded(const Memory& memory) const {
+    return used_.linear * V3<S>{1 - memory.sway.slowed, 1 - memory.sway.slowed, 1};
+  }
+
   Kalman<S, A, L> kalman_;
   LearnedColumns<S, A, L> columns_;
   Accelerometer<S> accelerometer_;
+  SwayGuard<S> sway_;
   V6<S> used_;
   V6<S> per_authority_;
   V6<S> c_pose_;

@@ -62,6 +62,11 @@ HAMADAPT_INLINE void read_state(const State<S>& state, Reading<S>& reading) {
 }
 
 template <typename S>
+Signals whole_signals(const Reading<S>& reading) {
+  return kRotation | (sum(reading.located) == 3 ? kPosition : 0) | (sum(reading.paced) == 3 ? kVelocity : 0);
+}
+
+template <typename S>
 class Gates {
  public:
   struct Memory {

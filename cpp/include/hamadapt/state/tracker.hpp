@@ -108,7 +108,9 @@ class Tracker {
     if (verdicts.rejected != 0 && !smoother_.is_on()) {
       take(reading, verdicts.rejected, memory.velocity_bias, motion);
     }
-    return reading.status | (verdicts.jumped ? kOutlier : kOk) |
+    // What is left of a spoilt vector is no news if it jumps too.
+    const bool suspect = reading.status != kOk && (verdicts.rejected & ~whole_signals(reading)) != 0;
+    return reading.status | (verdicts.jumped && !suspect ? kOutlier : kOk) |
            (stale != 0 || seen.blindness.time > 0 ? kStale : kOk);
   }
 

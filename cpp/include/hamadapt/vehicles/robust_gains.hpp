@@ -63,10 +63,11 @@ struct Outer {
 /// `damping` is k_v / m.
 template <typename S, int A>
 void set_outer(Gains<S>& gains, const Vehicle<S, A>& vehicle, const Outer& outer, S damping) {
+  constexpr S kPaperPace = S(0.6);  // of that: a third of what makes the paper's law unstable
   S scale[6];
   wrench_scale(vehicle, scale);
   set_pacing(gains, outer.pacing, damping);
-  set_paper_law(gains, scale, vehicle.multirotor ? 0 : 2, damping);
+  set_paper_law(gains, scale, vehicle.multirotor ? 0 : 2, kPaperPace * damping);
   gains.smoothing_time = static_cast<S>(outer.smoothing) / damping;
   gains.tracking_share = static_cast<S>(outer.tracking_share);
   gains.rate_feedforward = static_cast<S>(outer.rate_feedforward);
@@ -116,10 +117,10 @@ class MultirotorRule {
   static constexpr S kAttitude = S(0.385);  // 0.8: the position loop needs an attitude that does not ring
   static constexpr S kPosition = S(0.65);   // 0.62
   static constexpr S kHeight = S(0.55);     // 0.67
-  static constexpr S kReach = S(0.55);      // rad of error that may take all the spare torque
+  static constexpr S kReach = S(0.38);      // rad of error that may take all the spare torque
   // Noise reaches the rotors in proportion to the overdrive over the spare torque. In rad/s^2 and in s/rad,
   // these keep the chatter of a sluggish vehicle near 1%.
-  static constexpr S kQuiet = 17;
+  static constexpr S kQuiet = 10;
   static constexpr S kYawQuiet = S(0.28);
   static constexpr S kTorqueFilter = S(0.5);  // of the rate loop: a failed rotor is met within 0.3 m
   static constexpr S kYawAdaptation = 2;      // three times the rotors', so that they are not blamed

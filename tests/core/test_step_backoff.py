@@ -1,0 +1,39 @@
+"""What the controller gives up when it rings or sways."""
+
+from dataclasses import replace
+
+import pytest
+
+from hamadapt import sim
+from hamadapt.sim._ringing import ringing
+from sim import faults
+from sim.vehicles import RIGS
+
+NO_BACKOFF = {"max_backoff": 0}
+
+
+def test_a_rate_loop_that_rings_gives_up_feedback():
+    def ring(gains):
+        rig = replace(RIGS["crazyflie"], model=None, gains=gains)
+        air = {"inertia_factor": 0.65, "lag_factor": 0.8}
+        return ringing(rig.fly(sim.hover(), 12, air=air, sensors={"delay": 0.04}), 6)
+
+    assert ring(None) < 1 < 3 < ring(NO_BACKOFF)
+
+
+@pytest.mark.parametrize("rope", [1, 2, 3])
+def test_a_model_does_not_pump_up_a_slung_load(rope):
+    guarded, plain = (
+        faults.slung_load(replace(RIGS["quad"], model="physics", gains=gains), 0.75, rope)["swing"]
+        for gains in (None, NO_BACKOFF)
+    )
+    assert guarded < 5 and guarded < plain + 0.1
+    assert plain > 10 or rope == 1
+
+
+def test_a_brisk_path_in_wind_is_no_cause_to_give_anything_up():
+    usual, plain = (
+        replace(RIGS["crazyflie"], gains=gains).fly(sim.figure_eight(rate=1.3), 12, air={"wind": (4, -2, 0)})
+        for gains in (None, NO_BACKOFF)
+    )
+    assert usual.rms_error(3) < 1.1 * plain.rms_error(3)
