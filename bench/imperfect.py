@@ -1,8 +1,8 @@
-"""Random multirotors with every fault at once, beside a cascaded PID. Each takes off, flies and lands.
+"""Random multirotors with every fault at once, beside cascaded PIDs. Each takes off, flies and lands.
 
 python bench/imperfect.py
 python bench/imperfect.py --flights 100 --seed 5000 --worst 10 --gains precise
-python bench/imperfect.py --search-pid    # finds the constants of the PID's rule, on other seeds
+python bench/imperfect.py --search-pid 6 --flights 20 --seed 1    # finds the second PID's rule
 """
 
 import argparse
@@ -20,7 +20,25 @@ import hamadapt
 from hamadapt.sim._pid import CascadedPid, PidRule
 
 Scores = list[dict[str, float]]
-PID_RULE = PidRule()
+# The first was chosen to keep a margin on every vehicle. The second is what --search-pid makes of it.
+PID_RULES = {
+    "cautious PID": PidRule(),
+    "searched PID": PidRule(
+        allowance=0.0262,
+        lead=0.826,
+        rate=1.16,
+        attitude=0.544,
+        velocity=0.693,
+        climb=0.934,
+        fix_allowance=0.0443,
+        position=0.393,
+        rate_integral=0.152,
+        velocity_integral=0.149,
+        velocity_derivative=0.18,
+        rate_filter=0.00538,
+        velocity_filter=0.0471,
+    ),
+}
 SEARCH_SEED = 1_000_000
 MOST_OSCILLATING = 0.01  # the share of flights, for the PID as for the controller
 
@@ -37,7 +55,7 @@ def fly_controller(sorties: Sequence[Sortie], gains: Any = None, model: str | No
     ]
 
 
-def fly_pid(sorties: Sequence[Sortie], rule: PidRule = PID_RULE) -> Scores:
+def fly_pid(sorties: Sequence[Sortie], rule: PidRule) -> Scores:
     return [score(each.fly(CascadedPid(each.vehicle, DT, DELAY, rule))) for each in sorties]
 
 
@@ -66,7 +84,7 @@ def search_pid(flights: int, generations: int, seed: int) -> dict[str, Any]:
         excess = figures["lost"] + np.log(ringing[: flights - int(MOST_OSCILLATING * flights)]).sum()
         return float(np.log(min(figures["median_error"], 1)) + excess)
 
-    rule = search_rule(cost, PID_RULE, generations, seed)
+    rule = search_rule(cost, PidRule(), generations, seed)
     return {"cost": cost(rule), "rule": asdict(rule)} | summary(fly_pid(sorties, rule))
 
 
@@ -94,13 +112,13 @@ def main() -> None:
         return
     seeds, gains = range(args.seed, args.seed + args.flights), chosen_gains(args.gains)
     scores: Scores = []
-    baseline: Scores = []
+    baselines: dict[str, Scores] = {} if args.no_pid else {name: [] for name in PID_RULES}
     for sortie in map(Sortie, seeds):
         scores += fly_controller([sortie], gains, args.model)
-        baseline += [] if args.no_pid else fly_pid([sortie])
+        for name, flown in baselines.items():
+            flown += fly_pid([sortie], PID_RULES[name])
     report: dict[str, Any] = {"flights": args.flights, "hamadapt": summary(scores)}
-    if baseline:
-        report["pid"] = summary(baseline)
+    report |= {name: summary(flown) for name, flown in baselines.items()}
     worst = sorted(zip(scores, map(Sortie, seeds), strict=True), key=lambda pair: -pair[0]["ringing"])[
         : args.worst
     ]

@@ -27,7 +27,7 @@ from ._trials import Margins, Trial, draw_trials, probe_of, score
 _POPULATION = 12
 _RANGE = np.log(5.0)  # each gain stays within this factor of where its rung starts
 _RUNGS = (0.01, 0.02, 0.03, 0.04, 0.06, 0.08, 0.12, 0.2, 0.4, 1.0)  # s, each among the measured delays
-_LATER_SHARE = 1 / 3  # of the generations, for each rung after the first: it starts near its answer
+_LATER_SHARE = 1 / 3  # of the generations, for a first try at each later rung: it starts near its answer
 _SLOWING = np.log(0.87)  # one step of the whole loop's speed, while looking for a calm start
 _MOST_SLOWINGS = 8
 _PENALTY = 3.0  # on the log of a broken limit, beside the log of the error
@@ -208,8 +208,11 @@ def tune(
     for margin in _RUNGS:
         if point is None or not search.holds(point, margin):
             stage = "tuning" if point is None else f"softening for {1000 * margin:g} ms"
-            effort = generations if point is None else math.ceil(generations * _LATER_SHARE)
-            point = search.climb(point, margin, effort, seed, partial(progress or _silent, stage))
+            brief = [] if point is None else [math.ceil(generations * _LATER_SHARE)]
+            below, tell = point, partial(progress or _silent, stage)
+            for effort in (*brief, generations):
+                if (point := search.climb(below, margin, effort, seed, tell)) is not None:
+                    break
         if point is None:
             less = f", or a delay margin of at most {reached:g} s" if reached else ""
             raise HamadaptError(f"no gains met the limits; allow more activity or generations{less}")
