@@ -20,7 +20,16 @@ from hamadapt.sim._trials import Margins, draw_trials, probe_of
 
 FIELD = SENSING["field"]
 FLIGHTS = 3  # for each vehicle; the least margin counts
-VEHICLES = ("crazyflie", "small quad", "quad", "hexacopter", "octocopter", "rov", "omnibase")
+VEHICLES = (
+    "crazyflie",
+    "small quad",
+    "quad",
+    "quad on physics",
+    "hexacopter",
+    "octocopter",
+    "rov",
+    "omnibase",
+)
 FLOW_COUPLINGS = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)  # m
 HEADINGS = (10, 15, 20, 25, 30, 40, 50, 60)  # degrees
 FIX_RATES = (20, 10, 7, 5, 3, 2, 1)  # Hz

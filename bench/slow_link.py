@@ -4,7 +4,7 @@ One PID has PX4's default gains. The other's were searched for this very vehicle
 of delay that the default gains keep.
 
 python bench/slow_link.py
-python bench/slow_link.py --search-pid 12 --seed 1    # finds the constants of the second
+python bench/slow_link.py --search-pid 12 --seed 1    # searches on for the constants of the second
 """
 
 import argparse
@@ -47,27 +47,28 @@ PX4_GAINS = {
     "velocity_derivative": [0.2, 0.2, 0.0],
     "attitude": [4.0, 4.0, 2.8],
 }
+# The best that --search-pid has met; it goes on from these. The rate loop's constants do nothing here.
 PID_RULES = {
     "rates": PidRule(
-        allowance=0.0221,
-        attitude=1.03,
-        velocity=0.807,
-        climb=0.746,
-        fix_allowance=0.0627,
-        position=0.565,
-        velocity_integral=0.652,
-        velocity_derivative=0.348,
-        velocity_filter=0.0183,
+        allowance=0.0226,
+        attitude=0.8,
+        velocity=0.961,
+        climb=0.652,
+        fix_allowance=0.0841,
+        position=0.308,
+        velocity_integral=0.913,
+        velocity_derivative=0.33,
+        velocity_filter=0.0188,
     ),
     "attitude": PidRule(
-        allowance=0.018,
-        velocity=2.26,
-        climb=1.47,
-        fix_allowance=0.0693,
-        position=0.154,
-        velocity_integral=0.127,
-        velocity_derivative=0.49,
-        velocity_filter=0.0755,
+        allowance=0.0191,
+        velocity=1.74,
+        climb=1.49,
+        fix_allowance=0.066,
+        position=0.136,
+        velocity_integral=0.206,
+        velocity_derivative=0.618,
+        velocity_filter=0.0985,
     ),
 }
 

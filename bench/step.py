@@ -22,9 +22,9 @@ from _peers import flat_output
 
 import hamadapt
 from hamadapt import _core
+from hamadapt._rotations import to_matrix
 from hamadapt._types import Array
 from hamadapt.sim import Flight, figure_eight, fly, random_condition
-from hamadapt.sim._simulator import rotation_matrix
 
 DT = 1 / 240
 STEPS = 1000
@@ -111,7 +111,7 @@ def peer_timers(calls: list[tuple[Any, ...]]) -> dict[str, Timer]:
     calls, policy = calls[:PEER_STEPS], Raptor()
     policy.reset()
     observations = [
-        (np.concatenate([p - r.position, rotation_matrix(q).ravel(), v - r.velocity, w, np.zeros(4)])[None],)
+        (np.concatenate([p - r.position, to_matrix(q).ravel(), v - r.velocity, w, np.zeros(4)])[None],)
         for p, q, v, w, r in calls
     ]
     return {

@@ -14,11 +14,11 @@ from .._errors import HamadaptError, HamadaptWarning
 from .._gains import GainsLike
 from .._model import Model
 from .._reference import Reference
+from .._rotations import to_matrix
 from .._types import Array, PathLike
 from .._vehicle import Vehicle, as_vehicle, load_vehicle
 from ._flight import yaw_error
 from ._rotorpy_params import RPM_PER_RADIAN, to_vehicle
-from ._simulator import rotation_matrix
 
 _ZERO = (0.0, 0.0, 0.0)
 _SAME_PERIOD = 0.01  # relative
@@ -135,7 +135,7 @@ class PyBulletController(_DropIn):
         reference.position, reference.velocity = target_pos, target_vel
         reference.yaw, reference.yaw_rate = np.ravel(target_rpy)[2], np.ravel(target_rpy_rates)[2]
         with np.errstate(all="ignore"):  # The step reports a bad quaternion.
-            rate = np.asarray(cur_ang_vel, dtype=float) @ rotation_matrix(np.asarray(cur_quat, dtype=float))
+            rate = np.asarray(cur_ang_vel, dtype=float) @ to_matrix(cur_quat)
         thrust = self.controller.step(cur_pos, cur_quat, cur_vel, rate, reference, dt=control_timestep)
         return (
             np.sqrt(thrust / self._thrust_per_rpm2),
@@ -225,7 +225,7 @@ class RotorPyController(_DropIn):
             "cmd_q": quaternion,
             "cmd_w": rate,
             "cmd_v": reference.velocity + closing,
-            "cmd_acc": rotation_matrix(quaternion)[:, 2] * thrust / self._vehicle.mass,
+            "cmd_acc": to_matrix(quaternion)[:, 2] * thrust / self._vehicle.mass,
         }
         if self._k_eta is not None:
             wrench = controller.wrench

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from .._errors import HamadaptError
+from .._rotations import to_matrix
 from .._types import Array
 from .._vehicle import Vehicle, load_vehicle
 from ._condition import Condition
-from ._simulator import require_layout, rotation_matrix
+from ._simulator import require_layout
 
 _CRASH_HEIGHT = 0.03  # m
 _CRASH_SPEED = 1.0  # m/s
@@ -62,7 +63,7 @@ class PyBullet:
         self._bullet, self._drone = pybullet, int(env.DRONE_IDS[0])
         self._condition, self._efficiency = condition, condition._efficiency(vehicle)
         self._force = np.asarray(condition.force_world, dtype=float).tolist()
-        rate_world = rotation_matrix(state[3:7]) @ state[10:]
+        rate_world = to_matrix(state[3:7]) @ state[10:]
         pybullet.resetBasePositionAndOrientation(
             self._drone, state[:3], state[3:7], physicsClientId=env.CLIENT
         )

@@ -31,17 +31,6 @@ class Simulator(Protocol):
         """End the flight."""
 
 
-def rotation_matrix(quaternion_xyzw: Array) -> Array:
-    x, y, z, w = (quaternion_xyzw / np.linalg.norm(quaternion_xyzw)).tolist()
-    return np.array(
-        [
-            [1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)],
-            [2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)],
-            [2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)],
-        ]
-    )
-
-
 @lru_cache(maxsize=16)
 def hover_output(vehicle: Vehicle) -> Array:
     """The actuator outputs that carry the level vehicle."""
