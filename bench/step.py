@@ -3,59 +3,46 @@
 python bench/step.py
 
 The calls take turns in short rounds, so that a slow spell of the machine hits all alike. Each figure is
-the median over the rounds, and each ratio the median of the rounds' ratios.
+the median over the rounds, and each ratio the median of the rounds' ratios. SE3Control, DSLPIDControl and
+RAPTOR are NumPy code. Three peers need `pip install foundation-policy tinympc crazyflow`; one that is
+missing is listed under "not_run".
 """
 
 import argparse
-import contextlib
 import json
+import os
 import platform
 import subprocess
 import sys
-import time
 from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from _peers import flat_output
+from _step_peers import mellinger_timer, raptor_timer, simulators_timers, tinympc_timer
+from _step_sizes import SIZES, sized_controller
+from _timing import (
+    BATCH,
+    DT,
+    FLIGHT,
+    STEPS,
+    Timer,
+    batch_timer,
+    loop_timer,
+    native_steps,
+    native_timer,
+    record,
+    step_calls,
+)
 
 import hamadapt
 from hamadapt import _core
-from hamadapt._rotations import to_matrix
 from hamadapt._types import Array
-from hamadapt.sim import Flight, figure_eight, fly, random_condition
+from hamadapt.sim import Flight
 
-DT = 1 / 240
-STEPS = 1000
-PEER_STEPS = 30
-BATCH = 1000
-FLIGHT = 15.0
-CONDITION = random_condition("crazyflie")
-Timer = Callable[[], float]  # seconds for one call
-
-
-def new_controller() -> hamadapt.Controller:
-    return hamadapt.Controller("crazyflie", "crazyflie", dt=DT)
-
-
-def record(controller: hamadapt.Controller) -> Flight:
-    controller.reset()
-    return fly(controller, figure_eight(), FLIGHT, condition=CONDITION, sensing="clean")
-
-
-def loop_timer(
-    call: Callable[..., Any], calls: list[tuple[Any, ...]], reset: Callable[[], None] | None = None
-) -> Timer:
-    def timer() -> float:
-        if reset:
-            reset()
-        start = time.perf_counter()
-        for arguments in calls:
-            call(*arguments)
-        return (time.perf_counter() - start) / len(calls)
-
-    return timer
+MELLINGER = "crazyflow's jitted Mellinger"
 
 
 def step_timers(controller: hamadapt.Controller, calls: list[tuple[Any, ...]]) -> dict[str, Timer]:
@@ -100,51 +87,26 @@ def step_timers(controller: hamadapt.Controller, calls: list[tuple[Any, ...]]) -
     }
 
 
-def peer_timers(calls: list[tuple[Any, ...]]) -> dict[str, Timer]:
-    with contextlib.redirect_stdout(sys.stderr):
-        from foundation_policy import Raptor
-        from gym_pybullet_drones.control.DSLPIDControl import DSLPIDControl
-        from gym_pybullet_drones.utils.enums import DroneModel
-        from rotorpy.controllers.quadrotor_control import SE3Control
-        from rotorpy.vehicles.crazyflie_params import quad_params
-
-    calls, policy = calls[:PEER_STEPS], Raptor()
-    policy.reset()
-    observations = [
-        (np.concatenate([p - r.position, to_matrix(q).ravel(), v - r.velocity, w, np.zeros(4)])[None],)
-        for p, q, v, w, r in calls
-    ]
-    return {
-        "SE3Control.update": loop_timer(
-            SE3Control(quad_params).update,
-            [(0.0, {"x": p, "q": q, "v": v, "w": w}, flat_output(r)) for p, q, v, w, r in calls],
-        ),
-        "DSLPIDControl.computeControl": loop_timer(
-            DSLPIDControl(DroneModel.CF2X).computeControl,
-            [(DT, p, q, v, w, r.position) for p, q, v, w, r in calls],
-        ),
-        "RAPTOR evaluate_step": loop_timer(policy.evaluate_step, observations),
-    }
+def our_batch_timer(flight: Flight, threads: int) -> Timer:
+    batch = hamadapt.ControllerBatch("crazyflie", "crazyflie", count=BATCH, dt=DT, threads=threads)
+    return batch_timer(
+        flight,
+        batch.step,
+        lambda parts, rows: (*parts, hamadapt.ReferenceBatch._from_rows(rows)),
+        batch.reset,
+    )
 
 
-def batch_timer(flight: Flight) -> Timer:
-    """Each vehicle replays the flight from its start, with arrays of its own."""
-    batch = hamadapt.ControllerBatch("crazyflie", "crazyflie", count=BATCH, dt=DT)
-    calls = [
-        (
-            *(np.tile(part, (BATCH, 1)) for part in np.split(x, [3, 7, 10])),
-            hamadapt.ReferenceBatch._from_rows(np.tile(r, (BATCH, 1))),
-        )
-        for x, r in zip(flight._measured[:40], flight._reference, strict=False)
-    ]
-    settle = loop_timer(batch.step, calls[:30], batch.reset)  # until the estimator runs
-    timer = loop_timer(batch.step, calls[30:])
-
-    def per_vehicle() -> float:
-        settle()
-        return timer() / BATCH
-
-    return per_vehicle
+def size_timers() -> dict[str, Timer]:
+    """Native steps, each on a flight of its own vehicle."""
+    timers = {}
+    for name, size in SIZES.items():
+        controller = sized_controller(*size)
+        flight = record(controller)
+        if flight.lost:
+            raise SystemExit(f"the flight with {name} was lost, so its steps are not typical")
+        timers[name] = native_timer(controller, flight)
+    return timers
 
 
 def warmed(timer: Timer) -> float:
@@ -206,28 +168,30 @@ def main() -> None:
     )
     parser.add_argument("--rounds", type=int, default=60)
     rounds = parser.parse_args().rounds
-    controller = new_controller()
+    if rounds < 1:
+        parser.error("--rounds must be at least 1")
+    not_run = [name for name in ("foundation_policy", "tinympc", "crazyflow") if not find_spec(name)]
+    if "crazyflow" not in not_run:
+        os.environ["SCIPY_ARRAY_API"] = "1"  # It must be set before SciPy is imported.
+    controller = hamadapt.Controller("crazyflie", "crazyflie", dt=DT)
     flight = record(controller)
-    states, references = flight._measured[:STEPS], flight._reference[:STEPS]
-    calls = [
-        (*(part.copy() for part in np.split(x, [3, 7, 10])), hamadapt.Reference._from_rows(r))
-        for x, r in zip(states, references, strict=True)
-    ]
-
-    def native(count: int, group: int) -> Array:
-        controller.reset()
-        return _core.time_steps(controller, flight._measured[:count], flight._reference[:count], group) * 1e-9
-
-    steps, peers = step_timers(controller, calls), peer_timers(calls)
-    timers = {
-        "native": lambda: native(STEPS, STEPS)[0] / STEPS,
-        **steps,
-        **peers,
-        "batch, for each vehicle": batch_timer(flight),
-        "flight": loop_timer(record, [(controller,)]),
-    }
+    calls = step_calls(flight)
+    steps, peers, sizes = step_timers(controller, calls), simulators_timers(calls), size_timers()
+    batches = {"batch": our_batch_timer(flight, 1), "batch, two threads": our_batch_timer(flight, 2)}
+    if "foundation_policy" not in not_run:
+        peers["RAPTOR evaluate_step"] = raptor_timer(calls)
+    if "tinympc" not in not_run:
+        peers |= {"TinyMPC": tinympc_timer(calls, 100), "TinyMPC, one iteration": tinympc_timer(calls, 1)}
+    timers = {"native": native_timer(controller, flight), **steps, **sizes, **batches, **peers}
+    if "crazyflow" not in not_run:
+        timers[MELLINGER] = mellinger_timer(flight)
+    timers["flight"] = loop_timer(record, [(controller,)])
     rows = [[warmed(timer) for timer in timers.values()] for _ in range(rounds)]
     times = dict(zip(timers, np.array(rows).T, strict=True))
+
+    def ratio(name: str, base: str) -> float:
+        return float(np.median(times[name] / times[base]))
+
     imports = np.median([[import_time("numpy"), import_time("hamadapt")] for _ in range(9)], axis=0)
     limit = arithmetic_limit(hamadapt.load_model("crazyflie"))
     if "limit_us" in limit:
@@ -235,22 +199,29 @@ def main() -> None:
     report = {
         "machine": {
             "processor": platform.machine(),
+            "cores": os.cpu_count(),
             "python": platform.python_version(),
             "avx2": _core.uses_avx2(),
         },
         "microseconds": {name: np.median(values) * 1e6 for name, values in times.items()},
-        "times_faster_than": {
-            peer: {name: np.median(times[peer] / times[name]) for name in list(steps)[:2]} for peer in peers
+        "times_faster_than": {peer: {name: ratio(peer, name) for name in list(steps)[:2]} for peer in peers},
+        "batch_throughput_over": {
+            base: {name: ratio(base, name) for name in batches}
+            for base in ("step", "native", MELLINGER)
+            if base in times
         },
+        "native_cost_over_four_rotors": {name: ratio(name, "four rotors") for name in list(sizes)[1:]},
         "binding_us": {
             name: np.median(times[name] - times["native"] - times["empty loop"]) * 1e6
             for name in list(steps)[:-1]
         },
-        "native_single_steps_us": tails(lambda: native(len(flight.time), 1), 4 * rounds),
-        "batch_over_native": np.median(times["batch, for each vehicle"] / times["native"]),
+        "native_single_steps_us": tails(
+            partial(native_steps, controller, flight, len(flight.time), 1), 4 * rounds
+        ),
         "flight_times_real_time": FLIGHT / np.median(times["flight"]),
         "import_over_numpy": imports[1] / imports[0],
         "arithmetic": limit,
+        "not_run": not_run,
     }
     print(json.dumps(report, indent=2, default=float))
 
