@@ -61,7 +61,9 @@ def test_quick_pendulum_writes_its_table_figure_and_model(tmp_path):
     assert run.returncode == 0, run.stderr
     result = json.loads(run.stdout)
     angle = {name: row["angle_error"]["mean"] for name, row in result["table"]["printed"].items()}
-    assert angle["default"] < 0.004
+    assert angle["precise"] < 0.0015
+    assert angle["default"] < 0.04 / 3
+    assert [result["controllers"][name]["style"] for name in ("precise", "default")] == ["precise", "robust"]
     assert angle["paper"] < 0.06 < angle["paper-observer"] < angle["none"]
     assert result["table"]["printed"]["paper"]["angle_error"]["printed"] == {"mean": 0.04, "std": 0.02}
     assert (tmp_path / "pendulum.png").read_bytes().startswith(b"\x89PNG")

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from hamadapt import Controller, sim
+from hamadapt.reproduce import quadrotor
 from hamadapt.reproduce._quadrotor_data import collect_training_set
 from hamadapt.sim._pybullet import _aviary
 
@@ -52,6 +53,12 @@ def test_training_flights_meet_the_papers_winds_and_faults():
     assert winds == {(size * x, size * y) for size in (1, 2) for x in (1, -1) for y in (1, -1)}
 
 
+def test_default_gains_stay_three_times_under_the_printed_errors():
+    table = quadrotor(controllers=["default"], trials=1)["table"]
+    for cell, printed in zip(table.values(), (0.12, 0.13, 0.12, 0.16), strict=True):
+        assert cell["default"]["position_error"]["mean"] < printed / 3
+
+
 def test_quick_quadrotor_writes_its_table_and_figures(tmp_path):
     command = [
         sys.executable,
@@ -70,9 +77,10 @@ def test_quick_quadrotor_writes_its_table_and_figures(tmp_path):
     assert len(table) == 4
     for cell in table.values():
         error = {name: row["position_error"]["mean"] for name, row in cell.items()}
-        assert error["default"] < error["composite"] < error["none"]
+        assert error["precise"] < error["composite"] < error["none"]
+        assert error["default"] < error["none"]
         assert error["paper"] < error["none"]
-        assert cell["default"]["lost"] == 0
+        assert cell["default"]["lost"] == cell["precise"]["lost"] == 0
     assert table["scenario 2, spiral"]["paper"]["position_error"]["printed"]["mean"] == 0.16
     for name in ("quadrotor-tracking.png", "quadrotor-3d.png"):
         assert (tmp_path / name).read_bytes().startswith(b"\x89PNG")

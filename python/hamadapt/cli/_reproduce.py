@@ -52,8 +52,8 @@ def command(
     controller: Annotated[
         list[str] | None,
         typer.Option(
-            help="none, paper, paper-printed, paper-observer (pendulum only), observer, composite or "
-            "default. Repeat it for several; by default all run."
+            help="none, paper, paper-printed, paper-observer (pendulum only), observer, composite, "
+            "precise or default. Repeat it for several; by default all run."
         ),
     ] = None,
     trials: Annotated[int | None, typer.Option(min=1, help="For each cell; 100 unless --quick.")] = None,

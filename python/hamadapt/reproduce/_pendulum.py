@@ -29,7 +29,8 @@ _COLUMNS = {
     "paper": Column("paper", _GAINS, {"c_attitude": 0.1, "c_rate": 0.1}),
     "observer": Column("observer", _GAINS, _RATES),
     "composite": Column("composite", _GAINS, _RATES | {"feature_adaptation": 3.0}),
-    "default": Column("composite", {}, shipped=True),
+    "precise": Column("composite", {}, shipped=True),
+    "default": Column("composite", {}, shipped=True, style="robust"),
 }
 _PRINTED = {  # angle error and disturbance error, each as its mean and deviation
     "none": ((0.35, 0.14), (0.67, 0.27)),

@@ -40,7 +40,8 @@ _COLUMNS = {
     "paper": Column("paper", _GAINS, _C_START),
     "observer": Column("observer", _GAINS, _RATES),
     "composite": Column("composite", _GAINS, _RATES | {"feature_adaptation": 3.0}),
-    "default": Column("composite", {}, shipped=True),
+    "precise": Column("composite", {}, shipped=True),
+    "default": Column("composite", {}, shipped=True, style="robust"),
 }
 _PATHS = {"diamond": diamond(), "spiral": spiral()}
 _FAULT_SHARE = {1: 0.0, 2: 8 / 15}  # of the flight, before each scenario's rotors weaken

@@ -7,9 +7,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._config import default_gains
 from .._controller import Controller
 from .._errors import HamadaptError, suggest
 from .._files import atomic_path
+from .._gains import merge_gains
 from .._model import Model, as_model, check_vehicle, load_model
 from .._types import Array, PathLike, Progress
 from .._vehicle import load_vehicle
@@ -26,15 +28,17 @@ class Column:
     """One controller of a table.
 
     Attributes:
-        gains: Those that the column sets; the others are the defaults.
+        gains: Those that the column sets; the others are those of `style`.
         tuned: The adaptation gains that are searched, and where their search starts.
         shipped: Whether it flies the shipped model in place of the features learned here.
+        style: The paper's sensors are exact, so all but our own defaults start from the "precise" gains.
     """
 
     law: str
     gains: Mapping[str, Any]
     tuned: Mapping[str, float] | None = None
     shipped: bool = False
+    style: str = "precise"
 
 
 @dataclass(frozen=True)
@@ -46,9 +50,12 @@ class Entry:
     law: str
     model: Model | None
     gains: dict[str, Any]
+    style: str
 
     def controller(self, **changes: float) -> Controller:
-        return Controller(self.vehicle, self.model, dt=self.dt, law=self.law, gains=self.gains | changes)
+        base = default_gains(self.vehicle, dt=self.dt, law=self.law, style=self.style)
+        gains = merge_gains(base, self.gains | changes)
+        return Controller(self.vehicle, self.model, dt=self.dt, law=self.law, gains=gains)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,7 +108,8 @@ class Study:
         for index, (name, column) in enumerate(columns.items()):
             self._report("tuning", index, len(columns))
             model = load_model(self.vehicle) if column.shipped else features if name in learns else None
-            entries[name] = entry = Entry(self.vehicle, self.dt, column.law, model, dict(column.gains))
+            entry = Entry(self.vehicle, self.dt, column.law, model, dict(column.gains), column.style)
+            entries[name] = entry
             if column.tuned:
                 entry.gains.update(self._tune(entry, column.tuned, cost))
         return entries
@@ -131,6 +139,7 @@ class Study:
             "controllers": {
                 name: {
                     "law": entry.law,
+                    "style": entry.style,
                     "gains": entry.gains,
                     "recipe": entry.model and entry.model.training.get("method"),
                 }
