@@ -22,6 +22,7 @@ PILOT_URL = f"udpin:127.0.0.1:{PILOT_PORT}"
 MASSES = {"ardupilot": 3.0, "px4": 1.0}  # kg, of the simulators' stock quadrotors: all that we tell hamadapt
 _STATION_URL = "udpin:127.0.0.1:14550"
 _METRES_PER_UNIT = 6_378_137 * math.pi / 180e7  # of latitude, in MAVLink's 1e-7 degrees
+_TRUTH_PERIOD = 0.035  # s
 _INSIDE = "HAMADAPT_OWN_NETWORK"
 # Its own position controller gets the jerk and acceleration that the path needs.
 _ARDUPILOT = {"PSC_JERK_XY": 20, "WPNAV_ACCEL": 500, "SIM_WIND_T": 1, "LOG_BACKEND_TYPE": 0}
@@ -71,9 +72,13 @@ class Station(Remote):
         self.kind = kind
         self.truth: list[list[float]] = []
         self.modes: list[tuple[float, str]] = []
-        self._clock = math.nan
+        self._clock, self._asked = math.nan, -math.inf
         self._origin: tuple[int, int, float] | None = None
         super().__init__(Link(_STATION_URL), None, 120.0, 2.0)
+        self._truth = (
+            mavlink.MAVLINK_MSG_ID_HIL_STATE_QUATERNION if kind == "px4" else mavlink.MAVLINK_MSG_ID_SIM_STATE
+        )
+        self.link.codec.wanted = frozenset({self._truth, *(self.link.codec.wanted or ())})
 
     @property
     def time(self) -> float:
@@ -81,22 +86,14 @@ class Station(Remote):
 
     def poll(self) -> Any:
         state = super().poll()
-        if (
-            state and state.stamp - self._asked > 0.035
-        ):  # The truth has no stamp; an echo just before gives one.
+        if state and state.stamp - self._asked > _TRUTH_PERIOD:
+            # The truth has no stamp, so an echo just before it gives one.
             self._asked = state.stamp
             self.link.codec.timesync_send(0, 1)
-            truth = (
-                mavlink.MAVLINK_MSG_ID_HIL_STATE_QUATERNION
-                if self.kind == "px4"
-                else mavlink.MAVLINK_MSG_ID_SIM_STATE
-            )
-            self.send_command(mavlink.MAV_CMD_REQUEST_MESSAGE, truth)
+            self.send_command(mavlink.MAV_CMD_REQUEST_MESSAGE, self._truth)
         if not self.modes or self.modes[-1][1] != self.mode:
             self.modes.append((self.time, self.mode))
         return state
-
-    _asked = -math.inf
 
     def _read(self, message: Message) -> None:
         super()._read(message)

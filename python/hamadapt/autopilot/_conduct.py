@@ -73,9 +73,11 @@ def change_mode(remote: Remote, mode: str) -> bool:
     """Whether the autopilot is then in `mode`."""
     fields = mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, *remote.stack.mode_fields(remote.stack.modes[mode])
     for _ in range(3):
-        # Over a slow link, the heartbeat is too old to rule out a change by the pilot.
-        if not remote.refresh_mode() or remote.changed_to or remote.round_trip > remote.timeout:
+        if not remote.refresh_mode() or remote.changed_to:
             return False
+        if remote.round_trip > remote.timeout:  # The heartbeat is too old to rule out a change by the pilot.
+            remote.until(lambda: remote.round_trip <= remote.timeout, _RETRY / 2)
+            continue
         if remote.mode == mode:
             break
         remote.expected = (remote.mode, mode)

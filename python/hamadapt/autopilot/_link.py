@@ -32,6 +32,21 @@ def _open(url: str, baud: int) -> Any:
     raise HamadaptError(f"{url!r} is no link or serial port of this computer; give {_FORMS}")
 
 
+class _Codec(mavlink.MAVLink):
+    """It only numbers the packets that are not `wanted`. To decode all of PX4's costs more than a step."""
+
+    wanted: frozenset[int] | None = None
+
+    def decode(self, packet: bytearray) -> Message:
+        number = int.from_bytes(packet[7:10], "little")
+        if packet[0] != mavlink.PROTOCOL_MARKER_V2 or self.wanted is None or number in self.wanted:
+            return super().decode(packet)
+        message = mavlink.MAVLink_message(number, "UNREAD")
+        header = message.get_header()
+        header.seq, header.srcSystem, header.srcComponent = packet[4:7]
+        return message
+
+
 class Link:
     """A link that breaks falls silent; it raises nothing."""
 
@@ -40,7 +55,7 @@ class Link:
         self._port = _open(url, baud)
         self._stream = isinstance(self._port, mavutil.mavtcp)
         self._broken = False
-        self.codec = mavlink.MAVLink(self, FIRST_SYSTEM, mavlink.MAV_COMP_ID_ONBOARD_COMPUTER)
+        self.codec = _Codec(self, FIRST_SYSTEM, mavlink.MAV_COMP_ID_ONBOARD_COMPUTER)
         self.codec.robust_parsing = True
 
     def now(self) -> float:

@@ -22,6 +22,11 @@ _MULTIROTORS = (
 _ESTIMATED = mavlink.ESTIMATOR_ATTITUDE | mavlink.ESTIMATOR_VELOCITY_HORIZ | mavlink.ESTIMATOR_VELOCITY_VERT
 _LOCATED = mavlink.ESTIMATOR_POS_HORIZ_REL | mavlink.ESTIMATOR_POS_HORIZ_ABS
 _MILLI_G = 9.80665e-3  # m/s²
+_READ = (
+    *("ODOMETRY", "LOCAL_POSITION_NED", "ATTITUDE_QUATERNION", "HEARTBEAT", "TIMESYNC", "COMMAND_ACK"),
+    *("PARAM_VALUE", "ATTITUDE_TARGET", "SCALED_IMU", "SYS_STATUS", "EXTENDED_SYS_STATE", "STATUSTEXT"),
+    *("ESTIMATOR_STATUS", "EKF_STATUS_REPORT"),
+)
 _NO_VOLTAGE = (0, 0xFFFF)
 
 
@@ -70,6 +75,7 @@ class Remote:
     """
 
     def __init__(self, link: Link, system: int | None, wait: float, timeout: float) -> None:
+        link.codec.wanted = frozenset(getattr(mavlink, f"MAVLINK_MSG_ID_{name}") for name in _READ)
         heartbeat = _find(link, system, wait)
         self.link, self.timeout, self.stack = link, timeout, STACKS[heartbeat.autopilot]
         self.target: tuple[int, int] = heartbeat.get_srcSystem(), heartbeat.get_srcComponent()
