@@ -108,15 +108,14 @@ class Trials:
         station.wait(lambda: run.ended)
         found |= {"outcome": run.result(station) if run.process.returncode >= 0 else None}
         flown = read_log(log, self.vehicle)
-        errors = flown.position - np.column_stack([flown.signals[f"reference_{axis}"] for axis in "xyz"])
-        distance, since = np.linalg.norm(errors, axis=1), flown.time - struck
-        found |= {
-            "log_ends_after": float(since[-1]),
-            "worst_error_after": float(distance[since > -0.5].max(initial=0)),
-        }
-        before, after = distance[(since < 0) & (since > -LAP)], distance[since > since[-1] - 2 - LAP]
-        after = after[: len(before)]  # The last 2 s ease out of the path.
-        return found | {"error_before": _rms(before), "last_error": _rms(after)}
+        reference = np.column_stack([flown.signals[f"reference_{axis}"] for axis in "xyz"])
+        errors, since = np.linalg.norm(flown.position - reference, axis=1), flown.time - struck
+        # The lap before the event, and the two after it.
+        laps = [abs(since - middle * LAP) < LAP / 2 for middle in (-0.5, 0.5, 1.5)]
+        laps = laps if since[-1] > 2 * LAP else laps[:1]
+        found["lap_errors"] = [_rms(errors[lap]) for lap in laps]
+        found["lap_thrusts"] = [float(flown.command[lap].mean()) for lap in laps]
+        return found | {"log_ends_after": float(since[-1])}
 
     def all(self) -> dict[str, Any]:
         station = self.station
@@ -131,11 +130,11 @@ class Trials:
                 "rotor", lambda _: station.set(SIM_ENGINE_MUL=0.85), "--duration", 26
             )
             station.set(SIM_ENGINE_MUL=1)
-        # A mode that needs no sticks, and that neither a hand-back nor our leaving may undo.
         found["mode changed"] = self.mode_changed()
         return found
 
     def mode_changed(self) -> dict[str, Any]:
+        """To Land, which needs no sticks, and which neither a hand-back nor our leaving may undo."""
         station, log = self.station, self.folder / "mode.csv"
         run = self.start("mode")
         station.wait(lambda: run.ended or (log.exists() and log.read_text().count("\n") > 300))

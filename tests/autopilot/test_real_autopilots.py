@@ -68,7 +68,8 @@ def test_a_change_of_mode_is_never_undone(kind, output):
 def test_a_weak_rotor_is_absorbed_on_ardupilot(output):
     found = conduct("ardupilot", output)["weak rotor"]
     assert found["outcome"]["cause"] == "finished"
-    assert found["last_error"] < 1.5 * found["error_before"]
+    assert found["lap_thrusts"][2] > 1.04 * found["lap_thrusts"][0]
+    assert found["lap_errors"][2] < 1.5 * found["lap_errors"][0] and found["drop"] < 0.3
 
 
 @pytest.mark.parametrize(("kind", "most"), [("ardupilot", 0.045), ("px4", 0.1)])
