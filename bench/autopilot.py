@@ -34,6 +34,7 @@ DURATION = 4 * LAP + EASING / 2  # s of the path, so that the easing starts when
 WIND = 5.0  # m/s
 TRAINING_WINDS = ((0.0, 0.0), (2.5, 200.0), (4.0, 310.0), (6.0, 100.0))  # m/s, and degrees
 TRAINING_DURATION = 30.0  # s
+TIMEOUT = 1.0  # s. On a busy machine the simulator itself can stand still for longer than the default.
 OUTPUTS = ("attitude", "rates")
 
 
@@ -78,7 +79,7 @@ class Study:
         """None for a flight that was handed back early."""
         log = self.folder / f"{name}.csv"
         link = "--connect", PILOT_URL, "--vehicle", vehicle, "--set-parameters", "--log", log
-        outcome = self.run(name, "pilot", *link, *options)
+        outcome = self.run(name, "pilot", *link, "--timeout", TIMEOUT, *options)
         self.station.wait(lambda: self.station.state and self.station.state.speed < 0.3)
         if outcome["cause"] != "finished":
             print(outcome["reason"], file=sys.stderr)

@@ -26,6 +26,7 @@ HEIGHT = 8.0  # m
 WATCH = 15.0  # s after an event
 LAP = 2 * np.pi  # s
 STRIKE = 1 + 2 * LAP  # s into the flight: the crossing of the eight, where it is fastest
+TIMEOUT = 1.0  # s. On a busy machine the simulator itself can stand still for longer than the default.
 _RELAY_PORT = 14600
 
 
@@ -67,7 +68,7 @@ class Trials:
             self.output,
         )
         flight = "--trajectory", "figure-eight", "--log", self.folder / f"{name}.csv"
-        return Run.start(self.folder / name, "pilot", *link, *flight, *options)
+        return Run.start(self.folder / name, "pilot", *link, *flight, "--timeout", TIMEOUT, *options)
 
     def wrong_parameter(self) -> dict[str, Any]:
         name, value = ("COM_OBL_RC_ACT", 7) if self.station.kind == "px4" else ("GUID_OPTIONS", 0)
