@@ -114,7 +114,7 @@ class Study:
         station = self.station
         station.request_streams(100.0)
         conduct.wait_for_estimate(station, True)
-        conduct.require_start(station, True)
+        conduct.require_start(station, HEIGHT, 0.0)
         conduct.take_off(station, HEIGHT)
         for direction in self.directions:
             station.set_wind(WIND, direction)

@@ -94,7 +94,7 @@ class Trials:
         event(run)
         station.pass_time(WATCH)
         truth = station.truth_between(struck, station.time)
-        moved, last = truth[:, 1:] - truth[0, 1:], truth[truth[:, 0] > truth[-1, 0] - 2]
+        moved, last = truth[:, 1:] - truth[0, 1:], truth[truth[:, 0] > truth[-1, 0] - LAP]
         found = {
             "modes": [mode for _, mode in station.modes[known:]],
             "changed_after": station.modes[known][0] - struck if station.modes[known:] else None,

@@ -165,7 +165,7 @@ def test_doubtful_waypoints_are_refused(text, message, tmp_path):
 def test_a_named_course_goes_from_rest_to_rest_with_true_derivatives(name):
     path, own = chosen(name, QUAD, 0)
     course = Course(path, own or 5.0)
-    course.check(3.0)
+    assert course.dip() < 1.2
     times = np.arange(0, course.end + 0.01, 0.02)
     rows = np.array([course.at(time, np.ones(3), 0.5)._rows() for time in times])
     assert np.allclose(rows[0, :17], [1, 1, 1, *[0] * 12, 0.5, 0]) and np.allclose(

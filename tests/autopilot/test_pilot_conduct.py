@@ -86,6 +86,21 @@ def test_a_path_that_cannot_be_flown_is_refused_before_arming(points, message):
     assert_untouched(scene)
 
 
+def test_a_path_into_the_ground_is_refused_in_the_air():
+    scene = Scene("ardupilot")
+    with pytest.raises(HamadaptError, match=r"needs a height of 3\.30 m"):
+        scene.fly(sim.waypoints([[0, 0, 0], [0, 0, -3]], [0, 4]), 5.0)
+    assert_untouched(scene)
+
+
+def test_a_link_that_cannot_carry_the_states_is_refused_before_arming():
+    scene = Scene("px4", flying=False)
+    scene.link.on_tick = lambda: scene.autopilot._intervals.update({mavlink.MAVLINK_MSG_ID_ODOMETRY: 10})
+    with pytest.raises(HamadaptError, match="states come at 20 Hz"):
+        scene.fly(EIGHT, 5.0, take_off=2.0)
+    assert_untouched(scene)
+
+
 @KINDS
 @pytest.mark.parametrize("cut", [("up", "down"), ("down",), ("up",)], ids="+".join)
 def test_a_cut_link_ends_in_the_autopilots_hold(kind, cut):

@@ -21,7 +21,9 @@ _RETRY = 2.0  # s
 _LEAD_IN = 1.2  # s of setpoints, which PX4 wants to see before it enters Offboard
 _DEAF = 1.0  # s without an echo, of ten probes a second
 _SILENT = 3.0  # s without any message
+_LEAST_RATE = 28.0  # Hz: the controller's 30, less the error of measuring it
 _HOVER_SPEED = 1.0  # m/s, the most at which we take over from a pilot
+_CLEARANCE, _LEVEL = 0.3, 0.01  # m: from the ground, and the dip of a path that counts as none
 _STILL = 0.3  # m/s
 _STILL_WAIT = 30.0  # s
 _NEAR = 0.3  # m from the take-off's height, or a tenth of that height, where ArduPilot ends its climb
@@ -100,19 +102,27 @@ def _enter(remote: Remote) -> bool:
 def wait_for_estimate(remote: Remote, on_ground: bool) -> None:
     def ready() -> bool:
         flowing = remote.link.now() - remote.state_time < remote.timeout and remote.estimator_ok
-        return flowing and remote.airborne is not None and not math.isnan(remote.round_trip)
+        return flowing and remote.airborne is not None and not math.isnan(remote.round_trip + remote.rate)
 
     if not (remote.until(ready, _READY_WAIT if on_ground else _SILENT) and remote.refresh_mode()):
         lacking = "position" if remote.echo_time > -math.inf else "answer to TIMESYNC"
         raise Stop("refused", f"the autopilot gives no {lacking}{remote.said()}")
     if remote.round_trip > remote.timeout:
         raise Stop("refused", f"the link is too slow: a state's round trip takes {remote.round_trip:.2f} s")
+    require_rate(remote.rate)
 
 
-def require_start(remote: Remote, taking_off: bool) -> None:
-    """Refuse, with nothing sent, unless the vehicle is where a flight can start."""
+def require_rate(rate: float) -> None:
+    if rate < _LEAST_RATE:
+        raise Stop(
+            "refused", f"states come at {rate:.0f} Hz, and 30 are needed; use a faster link or computer"
+        )
+
+
+def require_start(remote: Remote, take_off: float | None, dip: float) -> None:
+    """Refuse, with nothing sent, unless a path that goes `dip` metres down can start from here."""
     require_ours(remote)
-    flying = remote.armed and remote.airborne
+    flying, taking_off = remote.armed and remote.airborne, take_off is not None
     if taking_off and flying:
         raise Stop("refused", "the vehicle is in the air already; leave out --take-off")
     if not (taking_off or flying):
@@ -122,6 +132,10 @@ def require_start(remote: Remote, taking_off: bool) -> None:
         raise Stop("refused", f"the vehicle is in {remote.mode}, and is taken over only from {hovers}")
     if flying and remote.state and remote.state.speed > _HOVER_SPEED:
         raise Stop("refused", f"the vehicle moves at {remote.state.speed:.1f} m/s; let it hover first")
+    height = remote.height if take_off is None else take_off
+    if (taking_off or dip > _LEVEL) and height < dip + _CLEARANCE:
+        needs = f"needs a height of {dip + _CLEARANCE:.2f} m, not {height:.2f}"
+        raise Stop("refused", f"the path goes {abs(dip):.2f} m below its start, so it {needs}")
     remote.expected = (remote.mode,)
 
 

@@ -20,7 +20,6 @@ EASING = 2.0  # s, to reach the trajectory's pace from rest, and to come to rest
 _LEG_SPEED = 0.5  # m/s on average between waypoints without times; the peak is 2.5 times that
 _SHORTEST_LEG = 2.0  # s
 _MOST_ACCELERATION = 9.81  # m/s². More is a tilt beyond 45°, or a fall.
-_CLEARANCE = 0.3  # m
 _CHECK_PERIOD, _MOST_CHECKS = 0.02, 50_000
 _NAMES = {"t": "time"}
 _UNITS = {"time": ("", "s"), "x": ("", "m"), "y": ("", "m"), "z": ("", "m")}
@@ -54,10 +53,13 @@ class Course:
         row[FIELDS["yaw"]] += heading
         return Reference._from_rows(row)
 
-    def check(self, height: float | None) -> None:
-        """Look along one of our own trajectories. A user's function may be live, and is not called ahead."""
+    def dip(self) -> float:
+        """How far it goes below its start, in m. One that is too sharp to fly is refused.
+
+        A user's function may be live, so it is not called ahead, and counts as level.
+        """
         if not isinstance(self._trajectory, _Sampled):
-            return
+            return 0.0
         times = np.linspace(0, self.end, min(math.ceil(self.end / _CHECK_PERIOD) + 1, _MOST_CHECKS))
         rows = self._rows(times)
         acceleration = np.linalg.norm(rows[:, FIELDS["acceleration"]], axis=1)
@@ -67,11 +69,7 @@ class Course:
                 f"the trajectory asks for {acceleration.max():.3g} m/s² after {when:.1f} s, "
                 f"and the limit is {_MOST_ACCELERATION:g}; give it more time"
             )
-        dip = -rows[:, 2].min()
-        if height is not None and height - dip < _CLEARANCE:
-            raise HamadaptError(
-                f"the path goes {abs(dip):.2f} m below its start; take off above {dip + _CLEARANCE:.2f} m"
-            )
+        return float(-rows[:, 2].min())
 
 
 def _header(cells: list[str], where: str) -> list[str]:

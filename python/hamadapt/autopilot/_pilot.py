@@ -169,19 +169,18 @@ class Pilot:
 
     def check(self) -> dict[str, object]:
         """Check the parameters, and measure the link. Nothing moves."""
-        self._require_parameters()
         remote = self._remote
-        remote.request_streams(self._rate, self._accelerometer)
         try:
-            conduct.wait_for_estimate(remote, not remote.armed)
+            self._prepare(not remote.armed)
         except Stop as stop:
             raise HamadaptError(str(stop)) from None
-        end, stamps = remote.link.now() + 1.0, []
-        while remote.link.now() < end:
-            stamps += [state.stamp] if (state := remote.poll()) else []
-        rate = (len(stamps) - 1) / (stamps[-1] - stamps[0]) if len(stamps) > 1 else 0.0
         found = {"autopilot": self.autopilot, "system": remote.target[0], "mode": remote.mode}
-        return found | {"armed": remote.armed, "rate": rate, "age": remote.round_trip, "loss": remote.loss}
+        return found | {
+            "armed": remote.armed,
+            "rate": remote.rate,
+            "age": remote.round_trip,
+            "loss": remote.loss,
+        }
 
     def fly(
         self,
@@ -213,7 +212,7 @@ class Pilot:
         """
         _require_positive(take_off=take_off, max_error=max_error)
         course = Course(trajectory, duration)
-        course.check(take_off)
+        dip = course.dip()
         reader = SignalReader(signals, self._model.signals if self._model else ())
         remote, outcome, interrupts = self._remote, Outcome(), Interrupts()
         full = float(self._vehicle.command_max[0])
@@ -221,7 +220,7 @@ class Pilot:
         self.outcome = outcome
         with interrupts.caught():
             try:
-                hover = self._start(take_off)
+                hover = self._start(take_off, dip)
                 outcome.hover_throttle = hover.throttle
                 self._say(f"taking over from a hover at {hover.throttle:.0%} throttle")
                 Tracker(remote, self._controller(hover), reader, max_error, full, recorder, outcome).run(
@@ -249,18 +248,22 @@ class Pilot:
             outcome.mode = remote.mode if conduct.is_heard(remote) else None
         return outcome
 
-    def _start(self, take_off: float | None) -> Hover:
+    def _prepare(self, on_ground: bool) -> None:
+        try:
+            self._require_parameters()
+            self._remote.request_streams(self._rate, self._accelerometer)
+        except HamadaptError as error:
+            raise Stop("refused", str(error)) from None
+        self._say("the parameters are right; waiting for a position")
+        conduct.wait_for_estimate(self._remote, on_ground)
+
+    def _start(self, take_off: float | None, dip: float) -> Hover:
         """Bring the vehicle to a hover in our mode."""
         remote = self._remote
         gc.freeze()  # A full collection can take longer than the timeout.
         remote.texts.clear()
-        try:
-            self._require_parameters()
-            remote.request_streams(self._rate, self._accelerometer)
-        except HamadaptError as error:
-            raise Stop("refused", str(error)) from None
-        conduct.wait_for_estimate(remote, take_off is not None)
-        conduct.require_start(remote, take_off is not None)
+        self._prepare(take_off is not None)
+        conduct.require_start(remote, take_off, dip)
         self._be_watched()
         if take_off is None:
             conduct.take_over(remote)

@@ -15,6 +15,7 @@ _MODE_PERIOD = 0.2  # s between requests for its heartbeat, which PX4 sends by i
 _PROBE_PERIOD = 0.1  # s. Not at each step, as the autopilot copies TIMESYNC to its other links.
 _ROLL_CALL = 1.1  # s, in which every vehicle on a link sends a heartbeat
 _TRIES = 4
+_RATE_STATES = 15  # over which the rate is measured
 _MULTIROTORS = (
     *(mavlink.MAV_TYPE_QUADROTOR, mavlink.MAV_TYPE_HEXAROTOR, mavlink.MAV_TYPE_OCTOROTOR),
     *(mavlink.MAV_TYPE_TRICOPTER, mavlink.MAV_TYPE_DECAROTOR, mavlink.MAV_TYPE_DODECAROTOR),
@@ -25,7 +26,7 @@ _MILLI_G = 9.80665e-3  # m/s²
 _READ = (
     *("ODOMETRY", "LOCAL_POSITION_NED", "ATTITUDE_QUATERNION", "HEARTBEAT", "TIMESYNC", "COMMAND_ACK"),
     *("PARAM_VALUE", "ATTITUDE_TARGET", "SCALED_IMU", "SYS_STATUS", "EXTENDED_SYS_STATE", "STATUSTEXT"),
-    *("ESTIMATOR_STATUS", "EKF_STATUS_REPORT"),
+    *("ESTIMATOR_STATUS", "EKF_STATUS_REPORT", "GLOBAL_POSITION_INT"),
 )
 _NO_VOLTAGE = (0, 0xFFFF)
 
@@ -90,6 +91,8 @@ class Remote:
         self.estimator_ok = True
         self.stations: set[int] = set()
         self.texts: deque[str] = deque(maxlen=3)
+        self._above_home: float | None = None
+        self._stamps: deque[float] = deque(maxlen=_RATE_STATES)
         self._odometry, self._pairs = False, Pairs()
         self._streams: set[int] = set()
         self._results: dict[int, int] = {}
@@ -106,6 +109,19 @@ class Remote:
     @property
     def loss(self) -> float:
         return self._lost / max(self._lost + self._received, 1)
+
+    @property
+    def rate(self) -> float:
+        """Of the states, in Hz; NaN until enough have come since they were asked for."""
+        stamps = self._stamps
+        return (len(stamps) - 1) / (stamps[-1] - stamps[0]) if len(stamps) == _RATE_STATES else math.nan
+
+    @property
+    def height(self) -> float:
+        """In m above where it was armed, or else above its estimator's origin."""
+        if self._above_home is not None:
+            return self._above_home
+        return float(self.state.position[2]) if self.state else math.nan
 
     def age(self, state: State) -> float:
         """The last round trip, and as much more as this state is later than the one that it was timed on."""
@@ -189,7 +205,10 @@ class Remote:
                 raise HamadaptError(f"{self.stack.name} will not send its accelerometer, in SCALED_IMU")
             self.specific_force = [math.nan] * 3
         self.stream([mavlink.MAVLINK_MSG_ID_ATTITUDE_TARGET, mavlink.MAVLINK_MSG_ID_SYS_STATUS], 10)
-        self.stream([mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE], 5)
+        self.stream(
+            [mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE, mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT], 5
+        )
+        self._stamps.clear()
         self.estimator_ok = False  # until it says otherwise, if it can
         if not self.stream([self.stack.health], 5):
             self.estimator_ok = True
@@ -251,6 +270,8 @@ class Remote:
                 self.throttle = message.thrust
             case "SCALED_IMU" if self.specific_force:
                 self.specific_force = [_MILLI_G * x for x in (message.xacc, -message.yacc, -message.zacc)]
+            case "GLOBAL_POSITION_INT":
+                self._above_home = message.relative_alt / 1e3
             case "SYS_STATUS":
                 millivolts = message.voltage_battery
                 self.voltage = math.nan if millivolts in _NO_VOLTAGE else millivolts / 1e3
@@ -273,6 +294,7 @@ class Remote:
     def _keep(self, state: State | None) -> None:
         if state and (self.state is None or state.stamp > self.state.stamp):
             self.state, self.state_time = state, self.link.now()
+            self._stamps.append(state.stamp)
 
     def _read_heartbeat(self, message: Message) -> None:
         self.mode: str = self.stack.mode_name(message.custom_mode)

@@ -13,7 +13,7 @@ from .._errors import HamadaptError
 from .._reference import Reference
 from .._status import Status
 from .._types import Array
-from ._conduct import next_state
+from ._conduct import next_state, require_rate
 from ._outcome import Outcome, Stop, Telemetry
 from ._paths import Course
 from ._recorder import Recorder
@@ -25,7 +25,6 @@ VOLTAGE = "voltage"
 _SURVEY = 1.0  # s of hovering, to measure the link and the throttle
 _SHADOW = 2.0  # s for which the controller watches the autopilot hover, and so learns the wind
 _FADE = 1.0  # s, over which what is left between its command and ours fades
-_LEAST_RATE = 28.0  # Hz: the controller's 30, less the error of measuring it
 _HOVER_THROTTLES = (0.05, 0.85)  # More leaves too little to steer with.
 _MOST_TILT = math.radians(60)
 _BAD = (
@@ -53,10 +52,7 @@ def survey(remote: Remote) -> Hover:
         rows.append((state.stamp, remote.round_trip, remote.throttle * math.cos(state.tilt)))
     stamps, trips, throttles = np.array(rows).T
     hover = Hover(float(np.diff(stamps).mean()), float(np.median(trips)), float(np.median(throttles)))
-    if hover.period > 1 / _LEAST_RATE:
-        raise Stop(
-            "refused", f"states come at {1 / hover.period:.0f} Hz, and 30 are needed; use a faster link"
-        )
+    require_rate(1 / hover.period)
     if math.isnan(hover.throttle):
         raise Stop("refused", "the autopilot does not send its throttle, in ATTITUDE_TARGET")
     if not _HOVER_THROTTLES[0] <= hover.throttle <= _HOVER_THROTTLES[1]:
