@@ -183,8 +183,11 @@ class Pipeline {
     // What goes wrong in one signal may have spoilt the others of that step too.
     const bool learns = adapts && work.seen.has_impulse && (so_far & ~memory.status & kInvalid) == 0;
     // The commands may not have reached the actuators while it did not adapt.
-    const bool sets_out =
-        !memory.started || took_off || work.seen.relocated || (memory.adapting && !memory.adapted);
+    const bool resumes = memory.adapting && !memory.adapted;
+    const bool sets_out = !memory.started || took_off || work.seen.relocated || resumes;
+    if (resumes) {
+      memory.tracker.offset = {};
+    }
     memory.adapted = memory.adapting;
     Status status = guidance_.guide(memory.guidance, motion, work.continuity, sets_out, work.seen.blindness,
                                     dt, work.target);

@@ -14,8 +14,9 @@ class Accelerometer {
   struct Memory {
     V3<S> unexplained;
     V3<S> bias;
-    V3<S> last;   // sample, less the model's
-    S vibration;  // variance of an axis
+    V3<S> quick;  // the sample less the model's, through two low-pass filters side by side
+    V3<S> slow;
+    S vibration;  // the density of its noise on an axis, in (m/s^2)^2 s
     S time;       // s of use
   };
 
@@ -50,20 +51,22 @@ class Accelerometer {
                            cross(motion.twist.angular, motion.twist.linear) + transposed(r).z * gravity_;
     V3<S> miss = (v3(sample) - foreseen) * free_;
     limit_norm(miss, kLargest);
-    if (memory.time > 0) {
-      const S change = squared(miss - memory.last) * (S(1) / 6);  // of white noise: twice three variances
-      memory.vibration +=
-          (change - memory.vibration) * uptake(dt, smaller(memory.time - dt / 2, kVibrationTime));
-    }
-    memory.last = miss;
-    memory.time = smaller(memory.time + dt, kVibrationTime + dt);
+    // What lies between the two filters is the noise that would reach the commands. A rotor's tone is above
+    // it.
+    memory.quick = memory.quick + (miss - memory.quick) * uptake(dt, smaller(memory.time, kQuick));
+    memory.slow = memory.slow + (miss - memory.slow) * uptake(dt, smaller(memory.time, 3 * kQuick));
+    const S density =
+        squared(memory.quick - memory.slow) * 2 * (kQuick + 2 * dt);  // as it is for white noise
+    memory.vibration +=
+        (density - memory.vibration) * uptake(dt, clamp(memory.time - 3 * kQuick, S(0), kVibrationTime));
+    memory.time = smaller(memory.time + dt, 2 * kVibrationTime);
     memory.bias = memory.bias - into(r, surprise) * free_ * (1 / (kBiasTime + dt));
     limit_norm(memory.bias, kMostBias);
-    // White noise of variance v leaves v dt / (2 time_constant) behind a first-order filter.
-    const S quiet = memory.vibration * dt / (2 * square(kRipple));
-    V3<S> news = miss - memory.bias - memory.unexplained;
+    // A first-order filter leaves a variance of the density over twice its time constant.
+    const S quiet = memory.vibration / (2 * square(kRipple));
+    V3<S> news = memory.quick - memory.bias - memory.unexplained;
     limit_norm(news, kMostStep);
-    const S share = memory.time > kFirstSamples * dt ? uptake(dt, larger(1 / bandwidth_, quiet)) : S(0);
+    const S share = memory.time > kWarmUp ? uptake(dt, larger(1 / bandwidth_, quiet)) : S(0);
     memory.unexplained = memory.unexplained + news * share;
     limit_norm(memory.unexplained, kMostStep);
     return kOk;
@@ -79,7 +82,8 @@ class Accelerometer {
       S(0.5);  // s: 2 cm/s of velocity noise then moves the bias by half that ripple
   static constexpr S kVibrationTime = S(0.5);  // s over which vibration is measured
   static constexpr S kFadingTime = S(0.2);     // s in which the estimate takes over from a lost sensor
-  static constexpr S kFirstSamples = S(4.5);   // that only measure the vibration
+  static constexpr S kQuick = S(0.012);  // s: far slower than a rotor turns, and far quicker than a gust
+  static constexpr S kWarmUp = S(0.15);  // s that only measure the vibration
 
   V3<S> free_;
   S bandwidth_;

@@ -28,20 +28,20 @@ class SwayGuard {
     const S excess = smaller(unslowed, square(kLargest)) - square(kRestless) -
                      square(kPathShare) * smaller(squared(jerk), square(kLargest / kPathShare));
     memory.excess += (excess - memory.excess) * uptake(dt, kMemory);
-    memory.time = memory.excess > 0 ? memory.time + dt : S(0);
+    memory.time = clamp(memory.time + (memory.excess > 0 ? dt : -dt), S(0), kLasting + kMemory);
     memory.slowed =
         clamp(memory.slowed + (memory.time > kLasting ? kYielding : -kRecovery) * dt, S(0), kMostSlowed);
   }
 
  private:
-  static constexpr S kRestless = S(0.6);    // m/s^3 RMS: a load of half the mass swinging by 5 degrees
-  static constexpr S kPathShare = S(0.6);   // of the jerk: what a wrong heading and mass make of it
-  static constexpr S kLargest = 4;          // m/s^3, so that a sudden gust is forgotten within kLasting
-  static constexpr S kMemory = S(0.4);      // s: bridges the turning points of a swing on 3 m of rope
-  static constexpr S kLasting = S(2.5);     // s: longer than the estimate takes to settle after a step
-  static constexpr S kYielding = S(0.5);    // a second
-  static constexpr S kRecovery = S(0.02);   // a second: slower than a swing dies down
-  static constexpr S kMostSlowed = S(0.9);  // which leaves about the observer's bandwidth
+  static constexpr S kRestless = S(0.4);     // m/s^3 RMS: a load of half the mass swinging by 5 degrees
+  static constexpr S kPathShare = S(0.6);    // of the jerk: what a wrong heading and mass make of it
+  static constexpr S kLargest = 4;           // m/s^3, so that a sudden gust is forgotten within kLasting
+  static constexpr S kMemory = S(0.4);       // s: bridges the turning points of a swing on 3 m of rope
+  static constexpr S kLasting = S(2.5);      // s: longer than the estimate takes to settle after a step
+  static constexpr S kYielding = S(0.5);     // a second
+  static constexpr S kRecovery = S(0.02);    // a second: slower than a swing dies down
+  static constexpr S kMostSlowed = S(0.95);  // which leaves half the observer's bandwidth
 
   S per_mass_;
 };

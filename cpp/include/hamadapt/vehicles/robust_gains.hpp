@@ -63,7 +63,7 @@ struct Outer {
 /// `damping` is k_v / m.
 template <typename S, int A>
 void set_outer(Gains<S>& gains, const Vehicle<S, A>& vehicle, const Outer& outer, S damping) {
-  constexpr S kPaperPace = S(0.6);  // of that: a third of what makes the paper's law unstable
+  constexpr S kPaperPace = S(0.5);  // of that: a quarter of what makes the paper's law unstable
   S scale[6];
   wrench_scale(vehicle, scale);
   set_pacing(gains, outer.pacing, damping);
@@ -131,7 +131,7 @@ class MultirotorRule {
   // and its k_v allows a velocity that reads 0.3 m times the tilt rate, as optical flow may at 2 m.
   // The rotors adapt faster than the constant torque, so that a fault is found in its rotor.
   static constexpr Outer kObserver{0.425F, 0.3F, 0.03F, 0.1F, {2.2F, 0.32F, 0.35F, 0.75F, 0}};
-  static constexpr Outer kLearned{0.465F, 0.2F, 0.15F, 0.25F, {1.15F, 0.25F, 0.35F, 1.05F, 2.6F}};
+  static constexpr Outer kLearned{0.465F, 0.2F, 0.15F, 0.25F, {2.2F, 0.25F, 0.35F, 1.05F, 2.6F}};
 };
 
 template <typename S>
