@@ -27,14 +27,16 @@ NAME = "crazyflie"
 DT = 0.002
 
 
-def cost(folder: Path, delay: float) -> dict[str, Any]:
+def cost(
+    folder: Path, vehicle: str, model: str | None, delay: float | None, levels: list[str]
+) -> dict[str, Any]:
     if missing := cortex_m4.missing_tools():
         sys.exit(f"error: needs {' and '.join(missing)}")
-    export(NAME, out=folder / "export", dt=DT, delay=delay)
-    flight = cortex_m4.fault_flight(hamadapt.Controller(NAME, NAME, dt=DT, delay=delay))
-    rough = cortex_m4.rough_inputs(hamadapt.Controller(NAME, NAME, dt=DT, delay=delay))
+    export(model, vehicle=vehicle, out=folder / "export", dt=DT, delay=delay)
+    flight = cortex_m4.fault_flight(hamadapt.Controller(vehicle, model, dt=DT, delay=delay))
+    rough = cortex_m4.rough_inputs(hamadapt.Controller(vehicle, model, dt=DT, delay=delay))
     result = {}
-    for level in ("-O2", "-Os"):
+    for level in levels:
         image = cortex_m4.Image(folder / "export", level, folder / level)
         flown, worst = image.replay(cortex_m4.inputs_of(flight, DT), 4), image.replay(rough, 4)
         result[level] = {
@@ -100,12 +102,17 @@ def lag() -> dict[str, Any]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", nargs="?", choices=("cost", "precision", "lag"), default="cost")
-    parser.add_argument("--delay", type=float, default=0.0, help="cost: the age of the state, in s")
+    parser.add_argument("--delay", type=float, help="cost: the age of the state, in s")
+    parser.add_argument("--vehicle", default=NAME, help="cost: a preset with four rotors")
+    parser.add_argument("--model", default=NAME, help="cost: a model, or none")
+    parser.add_argument("--level", choices=("O2", "Os"), help="cost: only this optimisation")
     parser.add_argument("--flights", type=int, default=3, help="precision: flights of each kind")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         if arguments.part == "cost":
-            print_json(cost(Path(folder), arguments.delay))
+            model = None if arguments.model == "none" else arguments.model
+            levels = [f"-{arguments.level}"] if arguments.level else ["-O2", "-Os"]
+            print_json(cost(Path(folder), arguments.vehicle, model, arguments.delay, levels))
         else:
             print_json(lag() if arguments.part == "lag" else precision(Path(folder), arguments.flights))
 
