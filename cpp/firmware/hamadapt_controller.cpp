@@ -7,11 +7,11 @@
 
 #include <cstddef>
 #include <cstring>
+#include <initializer_list>
 #include <new>
 #include <type_traits>
 
 #include "hamadapt/controller.hpp"
-#include "hamadapt/frames.hpp"
 #include "hamadapt_constants.hpp"
 
 namespace {
@@ -92,6 +92,14 @@ bool agree(const float* actual, const float* expected, const float* tolerance, i
     }
   }
   return true;
+}
+
+/// Half a turn about x, of vectors or quaternions, as in hamadapt/frames.hpp.
+HAMADAPT_APART void flip(std::initializer_list<float*> vectors) {
+  for (float* vector : vectors) {
+    vector[1] = -vector[1];
+    vector[2] = -vector[2];
+  }
 }
 
 void write_command(const Controller& controller, float* command) {
@@ -223,7 +231,7 @@ void hamadapt_disturbance(float wrench_body[6]) {
   }
 }
 
-const char* hamadapt_self_test(void) {
+HAMADAPT_SETUP const char* hamadapt_self_test(void) {
   if (!built || instance().stepped) {
     return "the self-test runs only after hamadapt_init or hamadapt_reset, before any step";
   }
@@ -244,21 +252,18 @@ const char* hamadapt_self_test(void) {
 }
 
 void hamadapt_state_from_ned(hamadapt_state* state) {
-  State ned;
-  copy(ned, *state);
-  copy(*state, hamadapt::state_from_ned(ned));
+  flip({state->position, state->quaternion_xyzw, state->velocity_world, state->rate_body});
 }
 
 void hamadapt_reference_from_ned(hamadapt_reference* reference) {
-  Reference ned;
-  copy(ned, *reference);
-  copy(*reference, hamadapt::reference_from_ned(ned));
+  flip({reference->position, reference->velocity, reference->acceleration, reference->jerk, reference->snap,
+        reference->quaternion_xyzw, reference->rate_body, reference->angular_acceleration_body});
+  reference->yaw = -reference->yaw;
+  reference->yaw_rate = -reference->yaw_rate;
 }
 
 void hamadapt_command_to_ned([[maybe_unused]] float command[HAMADAPT_COMMANDS]) {
   if constexpr (kOutput != hamadapt::Output::kActuators) {
-    for (int i = 2; i < 4 && i < HAMADAPT_COMMANDS; ++i) {  // y and z, of a rate or of a quaternion
-      command[i] = -command[i];
-    }
+    flip({command + 1});
   }
 }

@@ -61,7 +61,7 @@ class Image:
 
     def __init__(self, export: Path, level: str, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        self._folder = folder
+        self._folder, self.level = folder, level
         source = [export / "hamadapt_controller.cpp", "-I", export / "include"]
         _run(["arm-none-eabi-g++", *CPU, *CXX, *_STRICT, level, "-fstack-usage", "-c", *source], folder)
         link = ["arm-none-eabi-gcc", *CPU, *_LINK, "-T", _SOURCES / "stm32f405.ld", "hamadapt_controller.o"]

@@ -40,7 +40,7 @@ def test_the_longest_branches_keep_to_the_budget(image):
     seen = np.bitwise_or.reduce(replay.status)
     assert all(seen & bit for bit in (Status.SATURATED, Status.LIMITED, Status.OUTLIER, Status.INVALID_STATE))
     assert np.isfinite(replay.command).all()
-    assert 2_000 < replay.instructions.max() <= 20_000
+    assert 2_000 < replay.instructions.max() <= {"-O2": 14_000, "-Os": 16_000}[image.level]
     assert 0 < replay.stack["step"] <= 1024
     assert replay.stack["init"] <= 640  # The Crazyflie calls it on a stack of 1,200 B,
     assert replay.stack["self_test"] <= 1152  # and this on one of 1,800 B.

@@ -113,6 +113,9 @@ def constants_header(settings: Settings, recording: Recording, tight: Gains | No
             f"constexpr hamadapt::Network<float, kFeatures> kWeights = {weights};\n"
             "constexpr const hamadapt::Network<float, kFeatures>* kNetwork = &kWeights;"
         )
+    second = "constexpr const hamadapt::Gains<float>& kTightGains = kConfig.gains;"
+    if tight is not None:
+        second = f"constexpr hamadapt::Gains<float> kTightGains = {_initializer(vars(tight))};"
     # Room for the delay even while the steps come at twice the usual rate.
     history = math.ceil(2 * settings.delay / settings.dt) + 2
     return f"""{_banner(settings)}#include <limits>
@@ -131,7 +134,7 @@ constexpr int kHistory = {history};
 
 constexpr hamadapt::Config<float, HAMADAPT_ACTUATORS> kConfig = {_initializer(config)};
 
-constexpr hamadapt::Gains<float> kTightGains = {_initializer(vars(tight)) if tight else "kConfig.gains"};
+{second}
 
 {network}
 

@@ -24,7 +24,7 @@ _BUILDS = {
 
 # The tight gains. All but the first two are multiples of the rate loop's bandwidth: one over the time
 # that a command takes to act. They were chosen behind the firmware's filter (docs/crazyflie.md), as the
-# softest that halve its own controllers' error, and stay calm with twice the lag and 30 ms more delay.
+# softest that halve its own controllers' error. A Crazyflie 2.1 stays calm with 80% more lag.
 _RESPONSE = 0.2  # of the motors' lag: leading them further raises chatter above 1%
 _ALLOWANCE = 0.031  # s: the gyro's filter, the estimator's 100 Hz, and a margin
 _ATTITUDE = 0.6  # a damping ratio of 0.65
