@@ -15,13 +15,14 @@ from .._types import PathLike
 from .._vehicle import Vehicle, as_vehicle
 from ..sim._trajectories import Trajectory
 from . import _conduct as conduct
+from . import _parameters as parameters
 from ._interrupts import Interrupts
 from ._link import Link
 from ._outcome import Outcome, Stop, Telemetry
 from ._paths import Course
 from ._recorder import Recorder
 from ._remote import Remote
-from ._stacks import LONGEST_HOLD, Rule
+from ._stacks import LONGEST_HOLD
 from ._stand_in import STAND_INS, StandIn
 from ._stand_in_link import StandInLink
 from ._tracking import Hover, SignalReader, Tracker, survey
@@ -133,38 +134,12 @@ class Pilot:
             self._watched = False
             remote.link.close()
 
-    def _wrong(self) -> list[tuple[Rule, float, float]]:
-        wrong = []
-        for rule in self._remote.stack.rules(self._output):
-            if (value := self._remote.parameter(rule.name)) is None:
-                raise HamadaptError(
-                    f"{self.autopilot} does not tell its parameter {rule.name}; check that it hears us, and "
-                    "that it is not too old to have it"
-                )
-            if (wanted := rule.wanted(value)) is not None:
-                wrong.append((rule, value, wanted))
-        return wrong
-
-    def _require_parameters(self) -> None:
-        if wrong := self._wrong():
-            lines = [
-                f"\n  set {rule.name} to {wanted:g} (it is {value:g}): {rule.why}"
-                for rule, value, wanted in wrong
-            ]
-            raise HamadaptError(
-                f"{self.autopilot}'s parameters are not safe to fly with:{''.join(lines)}\n"
-                "Set them yourself, or give --set-parameters."
-            )
-
     def set_parameters(self) -> dict[str, tuple[float, float]]:
         """Set the parameters that `fly` would refuse. They stay set. Gives the old and new value of each."""
         changed = {}
-        for rule, value, wanted in self._wrong():
-            held = self._remote.set_parameter(rule.name, wanted)
-            if held is None or rule.wanted(held) is not None:
-                raise HamadaptError(f"{self.autopilot} did not take {wanted:g} for {rule.name}")
-            changed[rule.name] = value, wanted
-            self._say(f"set {rule.name} from {value:g} to {wanted:g}")
+        for name, old, new in parameters.set_right(self._remote, self._output):
+            changed[name] = old, new
+            self._say(f"set {name} from {old:g} to {new:g}")
         return changed
 
     def check(self) -> dict[str, object]:
@@ -223,14 +198,13 @@ class Pilot:
                 hover = self._start(take_off, dip)
                 outcome.hover_throttle = hover.throttle
                 self._say(f"taking over from a hover at {hover.throttle:.0%} throttle")
-                Tracker(remote, self._controller(hover), reader, max_error, full, recorder, outcome).run(
-                    course, on_step
-                )
+                tracker = Tracker(remote, self._controller(hover), reader, max_error, full, recorder, outcome)
+                tracker.run(course, on_step)
                 outcome.cause, outcome.reason = "finished", "the trajectory is flown"
             except Stop as stop:
                 outcome.cause, outcome.reason = stop.cause, str(stop)
             except KeyboardInterrupt as interrupt:
-                outcome.cause, outcome.reason = "interrupted", f"interrupted by {interrupt or 'the user'}"
+                outcome.cause, outcome.reason = "interrupted", f"interrupted by {str(interrupt) or 'Ctrl-C'}"
                 raise
             except BaseException as error:
                 outcome.cause, outcome.reason = "exception", f"{type(error).__name__}: {error}"
@@ -250,7 +224,7 @@ class Pilot:
 
     def _prepare(self, on_ground: bool) -> None:
         try:
-            self._require_parameters()
+            parameters.require_right(self._remote, self._output)
             self._remote.request_streams(self._rate, self._accelerometer)
         except HamadaptError as error:
             raise Stop("refused", str(error)) from None
@@ -264,30 +238,15 @@ class Pilot:
         remote.texts.clear()
         self._prepare(take_off is not None)
         conduct.require_start(remote, take_off, dip)
-        self._be_watched()
+        if remote.stack.watched_system and not self._watched:
+            parameters.be_watched(remote)
+            self._watched = True
         if take_off is None:
             conduct.take_over(remote)
         else:
             self._say(f"arming, to take off to {take_off:g} m")
             conduct.take_off(remote, take_off)
         return survey(remote)
-
-    def _be_watched(self) -> None:
-        """Take the system id whose silence starts ArduPilot's failsafe."""
-        remote, names = self._remote, self._remote.stack.watched_system
-        if not names or self._watched:
-            return
-        system = next((value for name in names if (value := remote.parameter(name)) is not None), None)
-        if system is None:
-            raise Stop("refused", f"{self.autopilot} does not tell its parameter {' or '.join(names)}")
-        if int(system) in remote.stations:
-            warnings.warn(
-                f"a ground station has system id {system:g} too, so if this program or its link fails, the "
-                "vehicle will level and drift, not brake: be ready to change its mode",
-                HamadaptWarning,
-                stacklevel=4,
-            )
-        remote.link.codec.srcSystem, self._watched = int(system), True
 
     def _end(self, outcome: Outcome, recorder: Recorder | None) -> None:
         remote = self._remote
@@ -296,7 +255,7 @@ class Pilot:
         finally:
             gc.unfreeze()
             if recorder:
-                recorder.close(remote.obeyed_time if remote.changed_to else math.inf)
+                recorder.close(remote.obeyed_time)
         if remote.changed_to and outcome.cause in ("error", "tilt", "status", "finished"):
             outcome.cause = "mode"  # What we saw was the pilot's flying.
             outcome.reason = f"the pilot or a failsafe changed the mode to {remote.changed_to}"

@@ -5,21 +5,15 @@ from collections import deque
 from collections.abc import Callable, Sequence
 
 from .._errors import HamadaptError
+from ._discovery import HEARTBEAT_PERIOD, TICK, beat, find
 from ._link import Link, Message, mavlink
 from ._stacks import STACKS
 from ._state import Pairs, State, from_odometry
 
-_TICK = 0.02  # s, the longest that we wait without sending what is due
-_HEARTBEAT_PERIOD = 0.25  # s. ArduPilot's failsafe waits 2 s for one, and a simulator's seconds are short.
 _MODE_PERIOD = 0.2  # s between requests for its heartbeat, which PX4 sends by itself only once a second
 _PROBE_PERIOD = 0.1  # s. Not at each step, as the autopilot copies TIMESYNC to its other links.
-_ROLL_CALL = 1.1  # s, in which every vehicle on a link sends a heartbeat
 _TRIES = 4
 _RATE_STATES = 15  # over which the rate is measured
-_MULTIROTORS = (
-    *(mavlink.MAV_TYPE_QUADROTOR, mavlink.MAV_TYPE_HEXAROTOR, mavlink.MAV_TYPE_OCTOROTOR),
-    *(mavlink.MAV_TYPE_TRICOPTER, mavlink.MAV_TYPE_DECAROTOR, mavlink.MAV_TYPE_DODECAROTOR),
-)
 _ESTIMATED = mavlink.ESTIMATOR_ATTITUDE | mavlink.ESTIMATOR_VELOCITY_HORIZ | mavlink.ESTIMATOR_VELOCITY_VERT
 _LOCATED = mavlink.ESTIMATOR_POS_HORIZ_REL | mavlink.ESTIMATOR_POS_HORIZ_ABS
 _MILLI_G = 9.80665e-3  # m/s²
@@ -29,36 +23,6 @@ _READ = (
     *("ESTIMATOR_STATUS", "EKF_STATUS_REPORT", "GLOBAL_POSITION_INT"),
 )
 _NO_VOLTAGE = (0, 0xFFFF)
-
-
-def _beat(link: Link) -> None:
-    kind, active = mavlink.MAV_TYPE_ONBOARD_CONTROLLER, mavlink.MAV_STATE_ACTIVE
-    link.codec.heartbeat_send(kind, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, active)
-
-
-def _find(link: Link, system: int | None, wait: float) -> Message:
-    """The heartbeat of the one vehicle that is meant."""
-    found: dict[int, Message] = {}
-    end, beat = link.now() + wait, -math.inf
-    while (now := link.now()) < end and system not in found:
-        if now >= beat:
-            _beat(link)
-            beat = now + _HEARTBEAT_PERIOD
-        for message in link.receive(_TICK):
-            if message.get_type() == "HEARTBEAT" and message.autopilot in STACKS:
-                end = end if found or system is not None else now + _ROLL_CALL
-                found[message.get_srcSystem()] = message
-    if not found:
-        raise HamadaptError(
-            f"no heartbeat of PX4 or ArduPilot came over {link.url} in {wait:g} s; check the address, or the "
-            "port's baud rate and that it speaks MAVLink 2"
-        )
-    if system not in found and (system is not None or len(found) > 1):
-        raise HamadaptError(f"{link.url} has the systems {sorted(found)}; choose one of them with --system")
-    heartbeat = found[next(iter(found)) if system is None else system]
-    if heartbeat.type not in _MULTIROTORS:
-        raise HamadaptError(f"the vehicle on {link.url} is no multirotor: its MAV_TYPE is {heartbeat.type}")
-    return heartbeat
 
 
 class Remote:
@@ -77,7 +41,7 @@ class Remote:
 
     def __init__(self, link: Link, system: int | None, wait: float, timeout: float) -> None:
         link.codec.wanted = frozenset(getattr(mavlink, f"MAVLINK_MSG_ID_{name}") for name in _READ)
-        heartbeat = _find(link, system, wait)
+        heartbeat = find(link, system, wait)
         self.link, self.timeout, self.stack = link, timeout, STACKS[heartbeat.autopilot]
         self.target: tuple[int, int] = heartbeat.get_srcSystem(), heartbeat.get_srcComponent()
         self.state: State | None = None
@@ -132,14 +96,14 @@ class Remote:
         """Wait a moment. The newest state, if it is new."""
         self._send_due()
         before = self.state
-        for message in self.link.receive(_TICK):
+        for message in self.link.receive(TICK):
             source = message.get_srcSystem(), message.get_srcComponent()
             if source == self.target:
                 self._read(message)
             elif message.get_type() == "HEARTBEAT":
                 self.stations.add(source[0])
         fresh = self.state is not before
-        if self.setpoint and (fresh or self.link.now() - self.state_time > _TICK):
+        if self.setpoint and (fresh or self.link.now() - self.state_time > TICK):
             self.setpoint()
         return self.state if fresh else None
 
@@ -236,8 +200,8 @@ class Remote:
 
     def _send_due(self) -> None:
         now = self.link.now()
-        if self._is_due("heartbeat", now, _HEARTBEAT_PERIOD):
-            _beat(self.link)
+        if self._is_due("heartbeat", now, HEARTBEAT_PERIOD):
+            beat(self.link)
         # While states flow, a probe leaves only just behind the command that answers one.
         waited = now - self.state_time
         if self.state is not self._probed_after or waited > _PROBE_PERIOD:
