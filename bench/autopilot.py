@@ -70,6 +70,7 @@ class Study:
         self.directions = [30 + 360 * k / flights for k in range(flights)]
         self.tracks: dict[str, list[Track | None]] = {}
         self.calibrations: dict[str, Any] = {}
+        self.lost_in_training = 0
 
     def run(self, name: str, *arguments: object) -> dict[str, Any]:
         print(name, file=sys.stderr)
@@ -135,8 +136,9 @@ class Study:
         for seed, wind in enumerate(TRAINING_WINDS):
             self.station.set_wind(*wind)
             path = "--trajectory", "wander", "--seed", seed, "--duration", TRAINING_DURATION
-            self.pilot(f"training-{output}-{seed}", self.vehicle, *path, "--output", output)
-            logs.append(self.folder / f"training-{output}-{seed}.csv")
+            if self.pilot(f"training-{output}-{seed}", self.vehicle, *path, "--output", output):
+                logs.append(self.folder / f"training-{output}-{seed}.csv")
+        self.lost_in_training += len(TRAINING_WINDS) - len(logs)
         fitted, model = self.folder / f"{output}.toml", self.folder / f"{output}.safetensors"
         self.run(f"calibrate-{output}", "calibrate", *logs, "--vehicle", self.vehicle, "--out", fitted)
         self.calibrations[output] = fitted.read_text()
@@ -157,7 +159,7 @@ class Study:
                 "each": each,
                 "lost": tracks.count(None),
             }
-        return {"controllers": rows, "vehicles": self.calibrations}
+        return {"controllers": rows, "lost_in_training": self.lost_in_training, "vehicles": self.calibrations}
 
     def plot(self, path: Path) -> None:
         """The first flight of each, in the output that is better with the model."""

@@ -152,6 +152,7 @@ def test_waypoints_are_read_as_people_save_them(data, tmp_path):
         ("x,y,z\n1,5,2,3\n", "line 2: has 4 values"),
         ("x,y,z\n1,nan,3\n", "'nan' is not a number"),
         ("x,y,z,time\n1,0,0,0\n", "must increase from 0"),
+        ("x,y,z\n#VALUE!,2,3\n1,2,3\n", "is not a number"),
         ("x,y,z\n", "no waypoints"),
     ],
 )

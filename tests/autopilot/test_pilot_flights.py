@@ -52,6 +52,18 @@ def test_it_takes_over_without_a_jolt_in_wind_whatever_the_file_says(kind, outpu
     assert change[1:4].max() < 0.03 and change[4] < math.radians(1) and change[5] < 0.01
 
 
+def test_an_estimate_that_creeps_does_not_wind_the_thrust_up_before_the_take_over():
+    def creep():  # Its height moves at 0.4 m/s, which its velocity does not show.
+        scene.tick()
+        scene.autopilot.shift = (0.0, 0.0, 0.4 * min(scene.autopilot.time, scene.taken_over or math.inf))
+
+    scene = Scene("px4")
+    scene.link.on_tick = creep
+    assert scene.fly(sim.hover(), 0.5).finished
+    flown = scene.since(scene.taken_over)[:480]
+    assert np.ptp(flown[:, 3]) < 0.2 and abs(flown[:, 5] - 0.405).max() < 0.08
+
+
 @OUTPUTS
 def test_a_users_function_turns_it_left(kind, output):
     scene = Scene(kind)

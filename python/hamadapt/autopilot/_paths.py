@@ -21,6 +21,7 @@ _LEG_SPEED = 0.5  # m/s on average between waypoints without times; the peak is 
 _SHORTEST_LEG = 2.0  # s
 _MOST_ACCELERATION = 9.81  # m/s². More is a tilt beyond 45°, or a fall.
 _CHECK_PERIOD, _MOST_CHECKS = 0.02, 50_000
+_REMARK = re.compile(r'[ "]*(sep=|#(\s|$))')  # A spreadsheet's #VALUE! is none.
 _NAMES = {"t": "time"}
 _UNITS = {"time": ("", "s"), "x": ("", "m"), "y": ("", "m"), "z": ("", "m")}
 
@@ -102,7 +103,7 @@ def _read_table(path: Path) -> dict[str, Array]:
     rows, delimiter = [], ","
     for number, line in enumerate(lines, 1):
         where = f"{path}, line {number}"
-        if not line.strip(' \t,;"\x1a') or line.lstrip(' "').startswith(("#", "sep=")):
+        if not line.strip(' \t,;"\x1a') or _REMARK.match(line):
             continue
         if not names:
             delimiter = next((mark for mark in ";\t,|" if mark in line), " ")

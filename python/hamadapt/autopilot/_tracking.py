@@ -22,6 +22,7 @@ from ._setpoints import send_turning
 from ._state import Resets, State
 
 VOLTAGE = "voltage"
+_UP = np.array([0.0, 0.0, 1.0])
 _SURVEY = 1.0  # s of hovering, to measure the link and the throttle
 _SHADOW = 2.0  # s for which the controller watches the autopilot hover, and so learns the wind
 _FADE = 1.0  # s, over which what is left between its command and ours fades
@@ -99,6 +100,7 @@ class Tracker:
         self._stamp: float | None = None
         self._period = self.controller.dt
         self._bad_time = self._squares = self._ages = 0.0
+        self._added_height = self._added_speed = 0.0
         self._steps = 0
         self._values: dict[str, float] = {}
         self.controller.airborne = True
@@ -121,10 +123,12 @@ class Tracker:
             raise Stop("estimator", "the autopilot's estimate keeps jumping")
         return state
 
-    def _step(self, state: State, reference: Reference) -> Array:
+    def _step(self, state: State, reference: Reference, shown: float = 1.0) -> Array:
         self._values = self.signals.read(self.remote)
         wanted = [self._values[name] for name in self.signals.wanted]
-        pose = state.position, state.quaternion_xyzw, state.velocity_world, state.rate_body
+        position = state.position + _UP * (shown * self._added_height)
+        velocity = state.velocity_world + _UP * (shown * self._added_speed)
+        pose = position, state.quaternion_xyzw, velocity, state.rate_body
         command = self.controller.step(
             *pose,
             reference,
@@ -139,13 +143,20 @@ class Tracker:
         return command
 
     def _shadow(self) -> tuple[State, float, Array]:
-        """The last state, the throttle for a newton, and the gap from our turning command to the state."""
-        state = self._next()
+        """The last state, the throttle for a newton, and the gap from our turning command to the state.
+
+        The controller feels the real tilt, but its thrust moves nothing yet. So that it does not wind up, it
+        is shown the height that its thrust would have added.
+        """
+        state, vehicle = self._next(), self.controller.vehicle
         end, shares = state.stamp + _SHADOW, []
         while True:
             command = self._step(
                 state, Reference(state.position, velocity=state.velocity_world, yaw=state.yaw)
             )
+            rising = command[0] * math.cos(state.tilt) / vehicle.mass + vehicle.gravity[2]
+            self._added_speed += rising * self._period
+            self._added_height += self._added_speed * self._period
             shares.append((self.remote.throttle, command[0]))
             if state.stamp >= end:
                 break
@@ -165,10 +176,11 @@ class Tracker:
             time = state.stamp - first.stamp
             reference = course.at(time, first.position, heading + self._resets.turn)
             error = self._require_near(state, reference)
-            command = self._step(state, reference)
+            fading = (1 + math.cos(math.pi * min(time / _FADE, 1.0))) / 2
+            command = self._step(state, reference, fading)
             throttle, turning = min(max(command[0] * per_newton, 0.0), 1.0), command[1:]
             if time < _FADE:
-                left = gap * (1 + math.cos(math.pi * time / _FADE)) / 2
+                left = gap * fading
                 rates = len(turning) == 3
                 turning = (
                     turning + left
