@@ -1,13 +1,15 @@
-"""How well `calibrate` recovers a known thrust gain, lag and delay from flights with field noise.
+"""How well `calibrate` recovers a known thrust gain, lag, delay and inertia from flights with field noise.
 
 Each trial flies four 15 s paths in wind, divides the logged commands by the true gain, and calibrates
-from a vehicle file that has no gain, lag or delay. Prints JSON.
+from a vehicle file that has no gain, lag or delay, and an inertia that is 30 to 50% off. Prints JSON.
 """
 
 import argparse
 import json
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from hamadapt import Controller, load_vehicle
 from hamadapt.logs import calibrate
@@ -37,11 +39,14 @@ def trial(simulator: str, name: str, lag: float, gain: float, seed: int) -> dict
         )
         log = flight.to_log(f"flight{index}")
         logs.append(replace(log, command=log.command / gain, delay=None))
-    report = calibrate(logs, vehicle.replace(actuators={"lag": 0.0}, delay=0.0)).report
+    inertia = np.diag(vehicle.mass_matrix)[3:]
+    rough = vehicle.replace(actuators={"lag": 0.0}, delay=0.0, inertia=(inertia * [1.5, 0.7, 1.3]).tolist())
+    report = calibrate(logs, rough).report
     return {
         "gain_error": report["thrust_gain"] / gain - 1,
         "lag_error": None if report["lag"] is None else report["lag"] / lag - 1,
         "delay_error_ms": None if report["delay"] is None else 1e3 * (report["delay"] - DELAY),
+        "inertia_error": report["inertia"] and float(np.abs(report["inertia"] / inertia - 1).max()),
     }
 
 

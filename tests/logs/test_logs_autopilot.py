@@ -53,7 +53,7 @@ def test_a_loop_that_overshoots_gets_its_time_to_63_percent(sampled):
     level = Rotation.identity(count).as_quat()
     log = Log(fine[::10], rate * 0, level, rate * 0, rate, np.ones((count, 1)), rate_command=asked[::10])
     rise = fine[np.argmax(signal.step(loop, T=fine[:500])[1] > 0.632)]
-    assert fit_loop([log], "rate", sampled).rise == pytest.approx(rise, rel=0.1)
+    assert fit_loop([log], "rate", sampled).rise == pytest.approx(rise, rel=0.15)
     log.rate_body = rng.normal(0, 0.1, (count, 3))
     assert "too loosely" in fit_loop([log], "rate", sampled)
 

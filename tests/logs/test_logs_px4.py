@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from hamadapt import HamadaptError
-from hamadapt.logs import inspect_log, read_log, read_logs
+from hamadapt.logs import calibrate, inspect_log, read_log, read_logs
 from logs.log_flights import FULL, MASS_ONLY, assert_is_flight, flight, specific_force, with_curve, write_map
 from logs.log_writers import COUNT, ROWS, each, ned, padded, px4_topics, ulog
 
@@ -92,6 +92,15 @@ def test_a_log_at_the_default_rates_keeps_the_thrust_and_loses_the_vibration(wri
     )
     result = inspect_log(path)
     assert result["good_for"] == [] and result["advice"] == ["record at least 10 s of flight"]
+
+
+def test_slow_motors_do_not_bend_the_fitted_curve(write):
+    topics = px4_topics() | {"actuator_motors": {"control": padded(np.sqrt(ned()["share"]))}}
+    report = calibrate(write(topics, every=DEFAULT_RATES), with_curve(**LINEAR)).report
+    duty = np.array([0.65, 0.75])
+    fitted = np.polynomial.polynomial.polyval(duty, report["thrust_curve"]["pwm"])
+    np.testing.assert_allclose(fitted, FULL * duty**2, rtol=0.03)
+    assert report["inertia"] is None
 
 
 def test_nothing_is_interpolated_across_a_reset(write):

@@ -22,11 +22,16 @@ RAMP = np.linspace(0, 1, 1600)
 
 
 def test_signals_by_map_by_name_and_by_standard_name(tmp_path):
-    columns = table() | {"Range [mm]": 1000 * RAMP, "ahead": 2 * RAMP, "signal_left": 3 * RAMP}
+    columns = table() | {
+        "Range [mm]": 1000 * RAMP,
+        "Signal Ahead": 2 * RAMP,
+        "UP": -RAMP,
+        "signal_left": 3 * RAMP,
+    }
     columns["slow"] = np.where(np.arange(1600) % 100 == 0, RAMP, np.nan)
     mapping = write_map(tmp_path, signals={"Floor": {"column": "Range [mm]", "scale": 1e-3}, "wind": "slow"})
-    log = read_log(columns, VEHICLE, mapping, signals=["ahead", "absent"])
-    assert len(log.time) == 1600 and log.signals.keys() == {"Floor", "wind", "ahead", "left"}
+    log = read_log(columns, VEHICLE, mapping, signals=["ahead", "up", "absent"])
+    assert len(log.time) == 1600 and log.signals.keys() == {"Floor", "wind", "ahead", "up", "left"}
     for name, expected in (
         ("Floor", RAMP),
         ("ahead", 2 * RAMP),

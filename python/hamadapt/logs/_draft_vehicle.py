@@ -40,7 +40,7 @@ def draft_vehicle(source: LogSource, columns: PathLike | None = None, mass: floa
     kilograms = mass or 1.0
     lift = kilograms * GRAVITY / hover
     found, measured = rotors(recorder)
-    lines = [f"# Drafted from a {recorder.autopilot} log. Check each line marked GUESS, then calibrate."]
+    lines = [f"# Drafted from a log of {recorder.autopilot}. Check each line marked GUESS, then calibrate."]
     if mass is None:
         lines.append(
             "# No log knows the mass. Draft again with --mass KG: the thrusts and the inertia scale with it."
@@ -89,7 +89,11 @@ def _rotor_lines(found: list[Rotor], measured: bool, mass: float, lift: float) -
         f"max = {lift / len(found):.4g}  # N: max_thrust, shared by the rotors",
         "",
     ]
-    if not measured:
+    if measured:
+        lines.append(
+            "# GUESS: CA_ROTORn_P* are taken as metres. PX4 flies as well on their proportions alone."
+        )
+    else:
         lines.append(
             f"# GUESS: the parameters give only the layout, so the arms are taken as {arm:.2f} m long."
         )

@@ -19,7 +19,7 @@ from ._cleaning._track import Track, choose_columns, extract, implied_layout, la
 from ._columns import GRAVITY, SIGNAL, ColumnMap, Spec, load_columns
 from ._formats import LogSource, as_list, open_source
 from ._formats._source import Request, Source
-from ._log import Log
+from ._log import Log, signal_column
 
 IMPOSSIBLE = "impossible command"
 GROUND = "on the ground"
@@ -159,7 +159,8 @@ def opened_with(
     if request.topics and opened.format != "rosbag":
         raise HamadaptError(f"{columns.where}: 'topics' is for ROS bags; for {opened.name}, name the columns")
     specs = specs_for(opened, vehicle, columns)
-    plain = {name: name for name in signals if SIGNAL + name not in specs and opened.has(name)}
+    missing = [name for name in signals if SIGNAL + name not in specs]
+    plain = {name: column for name in missing for column in (name, signal_column(name)) if opened.has(column)}
     return opened, specs | ColumnMap({"signals": plain}).specs()
 
 

@@ -68,7 +68,7 @@ def windows(time: Array, segment: Array, length: float, most: int = 20_000) -> t
 
 def rate(time: Array) -> float:
     """Samples in a second, not counting gaps. The stamps may be in any order."""
-    time = np.unique(time)
+    time = time if (np.diff(time) > 0).all() else np.unique(time)
     steps = np.diff(time)
     return float(1 / steps[steps <= gap_limit(time)].mean()) if len(steps) else 0.0
 

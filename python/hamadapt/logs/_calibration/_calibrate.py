@@ -12,6 +12,7 @@ from ..._toml import write_toml
 from ..._types import PathLike, Progress
 from ..._vehicle import Vehicle, as_vehicle
 from .._cleaning import _thrust
+from .._cleaning._fill import by_throttle
 from .._cleaning._track import Track
 from .._columns import load_columns
 from .._formats import LogSource
@@ -19,6 +20,7 @@ from .._log import Log
 from .._read import finish, logs_in, read_tracks
 from . import _curves, _inertia
 from ._autopilot import fit_lags
+from ._response import Response
 from ._timing import Timing, fit_timing, rounded
 
 _ONBOARD = "an autopilot's own log does not show the link's; calibrate again on a log of `hamadapt pilot`"
@@ -73,7 +75,9 @@ def calibrate(
         _multirotor(tracks, body, report, tell)
         if body.autopilot and all(track.throttle is not None for track in tracks):
             body, tracks = read_tracks(items, body.above_autopilot(), mapping)
-            _above_autopilot(tracks, body, report | {"warnings": []}, tell)
+            above = report | {"warnings": [], "errors": {}}  # it shares "autopilot" and "undetermined"
+            _above_autopilot(tracks, body, above, tell)
+            report["errors"] = above["errors"] | report["errors"]
     if "max_thrust" in report["autopilot"]:
         report["hover_throttle"] = rounded(-given.mass * given.gravity[2] / report["autopilot"]["max_thrust"])
     changes = {key: report[key] for key in ("thrust_curve", "delay", "inertia")}
@@ -127,18 +131,34 @@ def _rigid_body(tracks: list[Track], vehicle: Vehicle, report: dict[str, Any], t
 def _multirotor(tracks: list[Track], vehicle: Vehicle, report: dict[str, Any], tell: Progress) -> None:
     tracks = _as_logged(tracks)
     gain, logs = _balanced(tracks, vehicle, report)
-    # Slow motors hide the torques, and a rotor's own inertia dominates the fast part of yaw.
     quick = [log for log, track in zip(logs, tracks, strict=True) if "command" not in track.slow]
-    timing = _times(quick or logs, vehicle, [2, 3, 4] if quick else [2], report, tell)
-    slope = _curves.multirotor_curve(tracks, vehicle, gain, timing.gains if timing else None, report)
     if not quick:
-        report["undetermined"]["inertia, rotor order and signs of torque_ratio"] = (
-            "the motors are logged too slowly"
+        _curves.multirotor_curve(
+            tracks, vehicle, gain, _slow_response(tracks, vehicle, gain, report, tell), report
         )
         return
+    # A rotor's own inertia, which the model lacks, dominates the fast part of yaw.
+    timing = _times(quick, vehicle, [2, 3, 4], report, tell)
+    slope = _curves.multirotor_curve(tracks, vehicle, gain, timing.gains if timing else None, report)
     _inertia.check_yaw(quick, vehicle, report)
     if timing:
         _inertia.fit_inertia(quick, vehicle, timing, slope, report)
+
+
+def _slow_response(
+    tracks: list[Track], vehicle: Vehicle, gain: float, report: dict[str, Any], tell: Progress
+) -> Response | None:
+    """Slow motors hide the torques, and their aliasing would bias the fit. The throttle stands in."""
+    report["undetermined"]["inertia, rotor order and signs of torque_ratio"] = (
+        "the motors are logged too slowly"
+    )
+    if not (smooth := [track for track in map(by_throttle, tracks) if track]):
+        report["undetermined"]["lag and delay"] = "the motors are logged too slowly"
+        return None
+    kind = tracks[0].kind
+    balanced = _thrust.with_curve(vehicle, _thrust.CURVE_KEYS[kind], _thrust.plain_curve(kind, gain))
+    timing = _times([finish(track, balanced, {}) for track in smooth], vehicle, [2], report, tell)
+    return timing.gains if timing else None
 
 
 def _above_autopilot(tracks: list[Track], vehicle: Vehicle, report: dict[str, Any], tell: Progress) -> None:

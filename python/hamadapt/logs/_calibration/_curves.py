@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._vehicle import Vehicle
 from .._cleaning import _thrust
+from .._cleaning._align import SLOW_HZ
 from .._cleaning._track import Track
 from ._response import Response
 from ._timing import rounded
@@ -20,7 +21,11 @@ def multirotor_curve(
     """Report the curve, and return its slope relative to that of `plain_curve`."""
     kind, undetermined = tracks[0].kind, report["undetermined"]
     curve, slope = _thrust.plain_curve(kind, gain), 1.0
-    if kind == "pwm" and response and response.errors[0] < 0.1 * response.values[0]:
+    if kind == "pwm" and not all(map(_shows_quick_climbs, tracks)):
+        undetermined["shape of the thrust curve"] = (
+            "the climbs are logged too slowly; a square law is assumed"
+        )
+    elif kind == "pwm" and response and response.errors[0] < 0.1 * response.values[0]:
         slope = float(np.clip(response.values[0], *_SLOPES))
         curve = _pwm_curve(tracks, vehicle, 2 * slope)
         report["response"] = {axis: x and rounded(x / slope) for axis, x in report["response"].items()}
@@ -34,6 +39,14 @@ def multirotor_curve(
     written = [rounded(c) for c in curve] if kind == "pwm" else rounded(curve)
     report |= {"thrust_gain": rounded(gain), "thrust_curve": {_thrust.CURVE_KEYS[kind]: written}}
     return slope
+
+
+def _shows_quick_climbs(track: Track) -> bool:
+    """An interpolated velocity lacks the quick part of the answer to the thrust, which flattens the curve."""
+    rates = track.report["rates_hz"]
+    return "velocity" not in track.slow or (
+        track.specific_force is not None and rates["specific_force"] >= SLOW_HZ
+    )
 
 
 def compare_gains(report: dict[str, Any]) -> None:

@@ -9,6 +9,7 @@ from ..._types import Array
 from .. import _series
 from ._track import Track
 
+_LEAST_SAMPLES = 10
 _LEAST_CORRELATION = 0.9  # of the motors' mean with the throttle, for one to stand in for the other
 
 
@@ -43,16 +44,38 @@ def _bend(track: Track, stamps: Array, slope: Array) -> Array:
 
 def _commands(track: Track) -> Array:
     """Held commands are late by half their period, and miss what happened within it."""
-    if "command" not in track.slow or track.throttle is None or track.kind not in ("pwm", "rpm", "thrust"):
+    if (line := _throttle_line(track)) is None:
         return track.command
-    stamps, mean = track.slow["command"], track.command.mean(axis=1)
-    logged_at = stamps[np.maximum(np.searchsorted(stamps, track.time, side="right") - 1, 0)]
-    then = np.interp(logged_at, track.time, track.throttle)
-    known = np.isfinite(then + track.throttle)
-    if known.sum() < 10:
-        return track.command
-    (variance, covariance), (_, other) = np.cov(then[known], mean[known])
-    if not covariance > _LEAST_CORRELATION * np.sqrt(variance * other):
-        return track.command
-    command = track.command + np.where(known, covariance / variance * (track.throttle - then), 0.0)[:, None]
+    slope, _, then = line
+    return _limited(track, track.command + np.nan_to_num(slope * (track.throttle - then))[:, None])
+
+
+def by_throttle(track: Track) -> Track | None:
+    """Slow motors, all at the mean that the throttle implies, so that none of their aliasing is left."""
+    if (line := _throttle_line(track)) is None or track.throttle is None:
+        return None
+    mean = np.where(
+        np.isfinite(track.throttle), line[0] * track.throttle + line[1], track.command.mean(axis=1)
+    )
+    return replace(track, command=_limited(track, np.outer(mean, np.ones(track.command.shape[1]))))
+
+
+def _limited(track: Track, command: Array) -> Array:
     return np.clip(command, 0, 1 if track.kind == "pwm" else None)
+
+
+def _throttle_line(track: Track) -> tuple[float, float, Array] | None:
+    """The slope and offset of slow motors' mean over the throttle, and the throttle at their last sample."""
+    if "command" not in track.slow or track.throttle is None or track.kind not in ("pwm", "rpm", "thrust"):
+        return None
+    stamps, mean = track.slow["command"], track.command.mean(axis=1)
+    latest = np.maximum(np.searchsorted(stamps, track.time, side="right") - 1, 0)
+    then = np.interp(stamps[latest], track.time, track.throttle)
+    fresh = np.isfinite(then) & (np.diff(latest, prepend=-1) > 0)
+    if fresh.sum() < _LEAST_SAMPLES:
+        return None
+    (variance, covariance), (_, other) = np.cov(then[fresh], mean[fresh])
+    if not covariance > _LEAST_CORRELATION * np.sqrt(variance * other):
+        return None
+    slope = covariance / variance
+    return slope, float(np.mean(mean[fresh] - slope * then[fresh])), then

@@ -133,7 +133,7 @@ def extract(source: Source, specs: dict[str, Spec]) -> Track:
         rates["command"] < SLOW_HZ / 2 or ("command" in slow and specs["command"].kind != "throttle")
     ):
         source.warnings.append(
-            f"the commands are logged at {rates['command']:.0f} Hz only; see `hamadapt inspect`"
+            f"the commands are logged at {rates['command']:.0f} Hz only, which hides quick changes"
         )
     derived = [name for name in ("velocity", "rate") if name not in specs]
     track = Track(

@@ -29,13 +29,13 @@ _UNREAD = {  # by how a file begins
     rb"ULogEnc": "an encrypted ULog; decrypt it with PX4's Tools/log_encryption",
     rb"#ROS(BAG|RECORD) V1": "a ROS bag of version 1; convert it with `rosbag fix`",
     rb"\x1f\x8b|BZh\d|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!|\x04\x22\x4d\x18": _UNPACK,
-    rb"(?s)PK\x03\x04.*(\[Content_Types\]\.xml|xl/|docProps/|_rels/|opendocument)": _SHEET,
+    rb"(?s)PK\x03\x04.{26}(\[Content_Types\]\.xml|xl/|docProps/|_rels/|mimetypeapp)": _SHEET,
     rb"\xd0\xcf\x11\xe0": _SHEET,
     rb"ARROW1|FEA1": "an Arrow or Feather file; save it as Parquet",
     rb"\x80[\x02-\x05]": "a Python pickle, which is unsafe to open; save its arrays with numpy.savez",
     rb"(?s).Itick": "a Crazyflie SD-card log from before June 2018, which holds no position to learn from",
-    rb"(?s).{16}BUILD": "a DJI flight record; convert it to CSV with DatCon",
-    rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"': "JSON; convert it to CSV, as with pandas.json_normalize",
+    rb"(?s)(?=.*\x00).{16}BUILD": "a DJI flight record; convert it to CSV with DatCon",
+    rb'(?s)(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"(?!.*[\r\n]-?\d)': "JSON; convert it to CSV",
     rb"version https://git-lfs": "a Git LFS pointer; get the file itself with `git lfs pull`",
 }
 
