@@ -75,7 +75,8 @@ def calibrate(
         _multirotor(tracks, body, report, tell)
         if body.autopilot and all(track.throttle is not None for track in tracks):
             body, tracks = read_tracks(items, body.above_autopilot(), mapping)
-            above = report | {"warnings": [], "errors": {}}  # it shares "autopilot" and "undetermined"
+            # The copy shares "autopilot" and "undetermined".
+            above: dict[str, Any] = report | {"warnings": [], "errors": {}}
             _above_autopilot(tracks, body, above, tell)
             report["errors"] = above["errors"] | report["errors"]
     if "max_thrust" in report["autopilot"]:

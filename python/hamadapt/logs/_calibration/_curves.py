@@ -42,10 +42,11 @@ def multirotor_curve(
 
 
 def _shows_quick_climbs(track: Track) -> bool:
-    """An interpolated velocity lacks the quick part of the answer to the thrust, which flattens the curve."""
+    """Slow signals lack the quick part of the answer to the thrust, which would flatten the curve."""
     rates = track.report["rates_hz"]
-    return "velocity" not in track.slow or (
-        track.specific_force is not None and rates["specific_force"] >= SLOW_HZ
+    return "command" not in track.slow and (
+        "velocity" not in track.slow
+        or (track.specific_force is not None and rates["specific_force"] >= SLOW_HZ)
     )
 
 

@@ -25,7 +25,7 @@ def with_sound_accelerometer(track: Track, gravity: Array) -> Track:
         return track
     time, force = track.time, track.specific_force
     first, last = _series.windows(time, track.segment, _WINDOW_S, _MOST_WINDOWS)
-    holes = _series.running_sum(~np.isfinite(force).all(axis=1))
+    holes = _series.running_sum(~np.isfinite(force.sum(axis=1)))
     whole = holes[last + 1] == holes[first]
     first, last = first[whole], last[whole]
     if len(first) < _LEAST_WINDOWS:

@@ -32,7 +32,7 @@ def filled(track: Track) -> Track:
 
 def _bend(track: Track, stamps: Array, slope: Array) -> Array:
     """How far the integral of `slope` departs from straight lines between its values at `stamps`."""
-    time, unknown = track.time, ~np.isfinite(slope).all(axis=1)
+    time, unknown = track.time, ~np.isfinite(slope.sum(axis=1))
     total = _series.integral(time, np.where(unknown[:, None], 0.0, slope))
     bend = total - _series.interpolate(time, stamps, _series.interpolate(stamps, time, total))
     faults = _series.running_sum(unknown[1:] | unknown[:-1] | (np.diff(track.segment) != 0))

@@ -124,9 +124,8 @@ def _numbers(kind: Any) -> dict[str, tuple[str, int | None]]:
     columns: dict[str, tuple[str, int | None]] = {}
     for field, letter in zip(kind.fieldnames, kind.fieldtypes, strict=True):
         if letter != "char" and lengths[field] <= 16:
-            columns |= {name: (field, i) for i, name in enumerate(indexed(field, lengths[field]))} or {
-                field: (field, None)
-            }
+            names = indexed(field, lengths[field]) or [field]
+            columns |= {name: (field, i if lengths[field] else None) for i, name in enumerate(names)}
     return columns
 
 
