@@ -149,6 +149,13 @@ def test_an_error_beyond_the_limit_is_handed_back():
     scene.assert_holds()
 
 
+def test_a_swing_that_lasts_is_handed_back():
+    scene = Scene("px4")
+    with scene.pilot(output="rates", gains={"velocity": [16, 16, 7], "position": [60, 60, 15]}) as pilot:
+        assert "keeps swinging" in pilot.fly(EIGHT, 20.0).reason
+    scene.assert_holds()
+
+
 def test_a_bad_status_is_handed_back_only_if_it_persists():
     def path(time):
         broken = 1.2 < time < 1.3 or time > 2.5

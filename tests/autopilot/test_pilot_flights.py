@@ -64,6 +64,17 @@ def test_an_estimate_that_creeps_does_not_wind_the_thrust_up_before_the_take_ove
     assert np.ptp(flown[:, 3]) < 0.2 and abs(flown[:, 5] - 0.405).max() < 0.08
 
 
+@pytest.mark.parametrize("degrees", [1100, 400])
+def test_a_gust_starts_no_swing_under_ardupilots_limit_of_acceleration(degrees):
+    scene = Scene("ardupilot")
+    scene.autopilot.parameters |= dict.fromkeys(("ATC_ACCEL_R_MAX", "ATC_ACCEL_P_MAX"), 100.0 * degrees)
+    scene.at(0.2, scene.autopilot.body, wind=(-6.0, 0.0, 0.0))
+    with scene.pilot(QUAD.replace(autopilot={"rate_lag": 0.04}), "physics", output="rates") as pilot:
+        assert pilot.fly(sim.hover(), 4.0, max_error=2.0).finished
+    flown = scene.since(scene.taken_over + 5)
+    assert np.ptp(flown[flown[:, 0] < scene.taken_over + 6, 4]) < math.radians(2)
+
+
 @OUTPUTS
 def test_a_users_function_turns_it_left(kind, output):
     scene = Scene(kind)

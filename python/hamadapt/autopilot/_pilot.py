@@ -5,6 +5,7 @@ import math
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Self
 
 from .._controller import Controller
@@ -16,6 +17,7 @@ from .._vehicle import Vehicle, as_vehicle
 from ..sim._trajectories import Trajectory
 from . import _conduct as conduct
 from . import _parameters as parameters
+from ._agility import read_agility, within
 from ._interrupts import Interrupts
 from ._link import Link
 from ._outcome import Outcome, Stop, Telemetry
@@ -95,6 +97,7 @@ class Pilot:
         self._thrust_known = stated or model not in (None, "physics")
         self._output, self._law, self._gains, self._rate = output, law, gains, rate
         self._accelerometer = accelerometer
+        self._agility = math.inf  # until it is read
         self._say = say or (lambda _text: None)
         with warnings.catch_warnings():  # Any mistake in these shows now, and not in the air.
             warnings.simplefilter("ignore", HamadaptWarning)
@@ -237,6 +240,7 @@ class Pilot:
         gc.freeze()  # A full collection can take longer than the timeout.
         remote.texts.clear()
         self._prepare(take_off is not None)
+        self._agility = read_agility(remote)
         conduct.require_start(remote, take_off, dip)
         if remote.stack.watched_system and not self._watched:
             parameters.be_watched(remote)
@@ -269,12 +273,7 @@ class Pilot:
             )
             model = model and for_vehicle("physics", vehicle)
         as_asked = 1 / _USUAL_PERIOD < hover.period * self._rate < _USUAL_PERIOD
-        return Controller(
-            vehicle,
-            model,
-            dt=1 / self._rate if as_asked else hover.period,
-            law=self._law,
-            gains=self._gains,
-            delay=vehicle.delay or hover.delay,
-            output=self._output,
-        )
+        dt, delay = 1 / self._rate if as_asked else hover.period, vehicle.delay or hover.delay
+        build = partial(Controller, vehicle, model, dt=dt, law=self._law, delay=delay, output=self._output)
+        asked = build(gains=self._gains)
+        return build(gains=within(asked.gains, self._agility)) if self._agility < math.inf else asked

@@ -51,6 +51,7 @@ class Stack:
         rules: Its parameters, for an output.
         watched_system: The parameter, by its names old and new, with the system whose heartbeat it watches.
         unmoved: If it watches ours, the modes that it keeps when our heartbeat stops.
+        agility: The parameters that limit the acceleration of roll and pitch, in centidegrees/s².
         guided_take_off: Whether it needs MAV_CMD_NAV_TAKEOFF to leave the ground, rather than a setpoint.
         bytewise: Whether an integer parameter travels as the bytes of a float.
         odometry: Whether it offers ODOMETRY, which has a whole state and counts the estimator's resets.
@@ -66,6 +67,7 @@ class Stack:
     rules: Callable[[str], list[Rule]]
     watched_system: tuple[str, ...]
     unmoved: tuple[str, ...]
+    agility: tuple[str, ...]
     guided_take_off: bool
     bytewise: bool
     odometry: bool
@@ -116,6 +118,7 @@ ARDUPILOT = Stack(
     rules=_ardupilot_rules,
     watched_system=("MAV_GCS_SYSID", "SYSID_MYGCS"),
     unmoved=(*_BY_HAND, "Brake", "FlowHold"),
+    agility=("ATC_ACCEL_R_MAX", "ATC_ACCEL_P_MAX"),
     guided_take_off=True,
     bytewise=False,
     odometry=False,
@@ -135,6 +138,7 @@ PX4 = Stack(
     rules=_px4_rules,
     watched_system=(),
     unmoved=(),
+    agility=(),
     guided_take_off=False,
     bytewise=True,
     odometry=True,

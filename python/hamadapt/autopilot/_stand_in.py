@@ -25,7 +25,8 @@ _MODES = {
 _STOCK: dict[str, dict[str, float]] = {
     "px4": {"COM_OF_LOSS_T": 1.0, "COM_OBL_RC_ACT": 0},
     "ardupilot": {"GUID_OPTIONS": 0, "ATC_ANGLE_BOOST": 1, "GUID_TIMEOUT": 3.0, "MAV_GCS_SYSID": 255}
-    | {"FS_GCS_ENABLE": 0, "FS_GCS_TIMEOUT": 5.0, "FS_OPTIONS": 16},
+    | {"FS_GCS_ENABLE": 0, "FS_GCS_TIMEOUT": 5.0, "FS_OPTIONS": 16}
+    | {"ATC_ACCEL_R_MAX": 110_000.0, "ATC_ACCEL_P_MAX": 110_000.0},
 }
 _LANDING_SPEED, _CLIMB_RANGE = 0.7, 5.0  # m/s
 _STILL = (0.0, 0.0, 0.0)
@@ -51,6 +52,7 @@ class StandIn:
         self.target: Message = None
         self._target_time, self._station_time = -math.inf, math.inf
         self._station_lost = False
+        self._rates: Vector = _STILL
         self._climb_to: Vector | None = None
         self._out: list[bytes] = []
         self._codec = mavlink.MAVLink(self, system, 1)
@@ -87,7 +89,12 @@ class StandIn:
         self._ticks += 1
         self.time = self._ticks * TICK
         self._watch()
-        self.body.advance(*(self._control() if self.armed else (0.0, _STILL)), TICK)
+        throttle, rates = self._control() if self.armed else (0.0, _STILL)
+        most = TICK * math.radians(self.parameters.get("ATC_ACCEL_R_MAX", math.inf) / 100)
+        self._rates = [
+            old + min(max(new - old, -most), most) for old, new in zip(self._rates, rates, strict=True)
+        ]
+        self.body.advance(throttle, self._rates, TICK)
         for message, interval in self._intervals.items():
             if self._ticks % interval == 0:
                 self._senders[message]()

@@ -28,6 +28,7 @@ _SHADOW = 2.0  # s for which the controller watches the autopilot hover, and so 
 _FADE = 1.0  # s, over which what is left between its command and ours fades
 _HOVER_THROTTLES = (0.05, 0.85)  # More leaves too little to steer with.
 _MOST_TILT = math.radians(60)
+_SWINGING = 2.0  # rad/s of roll and pitch: three times what the figure of eight takes
 _BAD = (
     *(Status.INVALID_STATE, Status.INVALID_QUATERNION, Status.INVALID_REFERENCE, Status.INVALID_PERIOD),
     *(Status.INVALID_SIGNAL, Status.STALE, Status.OUTLIER, Status.NUMERICAL, Status.SATURATED),
@@ -99,7 +100,7 @@ class Tracker:
         self._resets = Resets()
         self._stamp: float | None = None
         self._period = self.controller.dt
-        self._bad_time = self._squares = self._ages = 0.0
+        self._bad_time = self._swing_time = self._squares = self._ages = 0.0
         self._added_height = self._added_speed = 0.0
         self._steps = 0
         self._values: dict[str, float] = {}
@@ -138,6 +139,10 @@ class Tracker:
         )
         status = self.controller.status
         self._bad_time = max(self._bad_time + (self._period if status & _BAD_BITS else -self._period), 0.0)
+        swinging = math.hypot(*state.rate_body[:2]) > _SWINGING
+        self._swing_time = max(self._swing_time + (self._period if swinging else -self._period / 2), 0.0)
+        if self._swing_time > _PERSISTENT:
+            raise Stop("tilt", "the vehicle keeps swinging; calibrate it, or soften the gains")
         if self._bad_time > _PERSISTENT:
             raise Stop("status", f"the controller's status has been {status} for {_PERSISTENT:g} s")
         return command
