@@ -54,8 +54,8 @@ def recovery_flight(controller: hamadapt.Controller, seed: int) -> Flight:
     )
 
 
-def campaign(preset: str, flights: int) -> dict[str, Any]:
-    controller = hamadapt.Controller(preset, preset, dt=DT, delay=FIELD.delay)
+def campaign(preset: str, flights: int, gains: str) -> dict[str, Any]:
+    controller = hamadapt.Controller(preset, preset, dt=DT, delay=FIELD.delay, gains=gains)
     lost, recovered, peaks, drops = 0, 0, [], []
     for seed in range(flights):
         controller.reset()
@@ -80,12 +80,10 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--flights", type=int, default=1000)
-    flights = parser.parse_args().flights
-    print(
-        json.dumps(
-            {preset: campaign(preset, flights) for preset in ("crazyflie", "crazyflie-rotorpy")}, indent=2
-        )
-    )
+    parser.add_argument("--gains", default="robust", help='or "precise"')
+    args = parser.parse_args()
+    presets = ("crazyflie", "crazyflie-rotorpy")
+    print(json.dumps({preset: campaign(preset, args.flights, args.gains) for preset in presets}, indent=2))
 
 
 if __name__ == "__main__":

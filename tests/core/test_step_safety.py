@@ -106,7 +106,8 @@ def test_one_wild_sample_does_not_kick_the_estimate(law, index, spike):
             seen.append([*pilot.disturbance[:3], Status.OUTLIER in pilot.status])
             return command
 
-    pilot, seen = controller(law=law), []
+    # With robust gains, the paper's law is still settling at the spike.
+    pilot, seen = controller(law=law, gains="precise" if law == "paper" else None), []
     sim.fly(Spiked(), sim.hover(), 6, condition=WINDY)
     force, flagged = np.array(seen)[:, :3], np.array(seen)[:, 3]
     assert np.flatnonzero(flagged).tolist() == [999]
