@@ -15,6 +15,7 @@ VEHICLE = "crazyflie-rotorpy"
 DT = 1 / 200
 DURATION = 8.0
 SETTLING = 2.0
+HOVER_DRAG = (7.3e-3, 7.3e-3, 5.4e-3, 0, 0, 0)  # N s/m: k_d and k_z times the rotors' speeds in a hover
 CASES = {1: 1.0, 2: 1.4, 3: 1.0, 4: 1.0}  # the figure of eight's rate
 
 
@@ -36,12 +37,16 @@ def condition(case: int, seed: int) -> Condition:
     return Condition(wind=(3, 2, 0), efficiency=(0.9, 0.85) if case == 2 else ())
 
 
-def fly_case(pilot: Pilot, case: int, seed: int, sensing: Sensing | str, **changes: Any) -> Flight:
+def fly_case(
+    pilot: Pilot, case: int, seed: int, sensing: Sensing | str, rotorpy: bool = True, **changes: Any
+) -> Flight:
+    """In RotorPy or else, hundreds of times as fast, in the built-in simulator with the same drag."""
+    changes |= {} if rotorpy else {"linear_drag": HOVER_DRAG}
     return fly(
         pilot,
         figure_eight((0, 0, 0), rate=CASES[case]),
         DURATION,
-        simulator=RotorPy(quad_params),
+        simulator=RotorPy(quad_params) if rotorpy else "builtin",
         condition=replace(condition(case, seed), **changes),
         sensing=sensing,
         seed=seed,

@@ -1,4 +1,4 @@
-"""What a wrong vehicle file, a wrong model or a new vehicle does to the wind cases, in RotorPy.
+"""What undeclared delay, a wrong vehicle file or a wrong model does to the wind cases.
 
 python bench/robustness.py
 """
@@ -6,20 +6,18 @@ python bench/robustness.py
 import argparse
 import json
 from dataclasses import replace
-from importlib import import_module
-from typing import Any
 
 import numpy as np
-from _wind_cases import CASES, DT, DURATION, SETTLING, VEHICLE, condition, fly_case
-from joblib import Parallel, delayed
+from _wind_cases import CASES, DT, SETTLING, VEHICLE, fly_case
 
 import hamadapt
-from hamadapt.sim import Condition, Flight, RotorPy, figure_eight, fly, wander
+from hamadapt.sim import Condition, Flight, fly, wander
 from hamadapt.sim._report import summarize
 from hamadapt.sim._sensing import SENSING
 
 FIELD = SENSING["field"]
-MISMATCHES: dict[str, dict[str, float]] = {
+CHANGES: dict[str, dict[str, float]] = {
+    "none": {},
     "10 ms more delay": {"delay": 0.01},
     "30 ms more delay": {"delay": 0.03},
     "lag -30%": {"lag_factor": 0.7},
@@ -28,16 +26,19 @@ MISMATCHES: dict[str, dict[str, float]] = {
     "mass +25%": {"mass_factor": 1.25},
     "inertia -25%": {"inertia_factor": 0.75},
     "inertia +25%": {"inertia_factor": 1.25},
+    "foreign model": {},
 }
 
 
-def mismatched(model: hamadapt.Model | str, case: int, seed: int, changes: dict[str, float]) -> Flight:
+def mismatched(
+    model: hamadapt.Model | str, case: int, seed: int, changes: dict[str, float], rotorpy: bool
+) -> Flight:
     changes = dict(changes)
     sensing = replace(FIELD, delay=FIELD.delay + changes.pop("delay", 0.0))
     if "mass_factor" in changes:  # It takes the place of case 4's payload.
         changes["payload_time"] = 0.0
     return fly_case(
-        hamadapt.Controller(VEHICLE, model, dt=DT, delay=FIELD.delay), case, seed, sensing, **changes
+        hamadapt.Controller(VEHICLE, model, dt=DT, delay=FIELD.delay), case, seed, sensing, rotorpy, **changes
     )
 
 
@@ -61,43 +62,23 @@ def foreign_model() -> hamadapt.Model:
     return train(logs, vehicle)
 
 
-def untuned(name: str, seed: int) -> Flight:
-    params = import_module(f"rotorpy.vehicles.{name}_params").quad_params
-    controller = hamadapt.Controller(RotorPy.vehicle(params, name), "physics", dt=DT, delay=FIELD.delay)
-    path = figure_eight((0, 0, 0), rate=CASES[1])
-    return fly(
-        controller,
-        path,
-        DURATION,
-        simulator=RotorPy(params),
-        condition=condition(1, seed),
-        sensing=FIELD,
-        seed=seed,
-    )
-
-
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--rotorpy", action="store_true", help="fly in RotorPy, which takes seconds a flight")
+    parser.add_argument(
+        "--changes", nargs="+", default=list(CHANGES), choices=list(CHANGES), metavar="CHANGE"
     )
-    parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args()
-    seeds, parallel = range(args.seeds), Parallel(args.jobs)
-    report: dict[str, Any] = {}
-    for name, changes in MISMATCHES.items():
-        flights = parallel(
-            delayed(mismatched)(VEHICLE, case, seed, changes) for case in CASES for seed in seeds
-        )
+    report = {}
+    for name in args.changes:
+        model = foreign_model() if name == "foreign model" else VEHICLE
+        flights = [
+            mismatched(model, case, seed, CHANGES[name], args.rotorpy)
+            for case in CASES
+            for seed in range(args.seeds)
+        ]
         report[name] = summarize(flights, SETTLING)
-    model = foreign_model()
-    for case in CASES:
-        flights = parallel(delayed(mismatched)(model, case, seed, {}) for seed in seeds)
-        report[f"foreign model, case {case}"] = summarize(flights, SETTLING)
-    for name in ("hummingbird", "crazyfliebrushless"):
-        report[f"untuned physics, {name}"] = summarize(
-            parallel(delayed(untuned)(name, s) for s in seeds), SETTLING
-        )
     print(json.dumps(report, indent=2))
 
 
