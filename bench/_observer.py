@@ -9,6 +9,7 @@ from hamadapt.sim import fly, random_condition, tune, wander
 from hamadapt.sim._sensing import SENSING
 
 SEARCHES = 3
+GENERATIONS = 20
 MARGINS = (0.01, 0.02, 0.03)  # s of undeclared delay
 PRECISE_LIMITS = (0.01, 0.05)  # the defaults of `tune`, near which the precise gains lie
 
@@ -27,7 +28,15 @@ def tuned_observer(vehicle: str, dt: float, sensing: str, style: str, folder: Pa
             margin = max(each for each in MARGINS if each <= max(method.default_delay_margin, MARGINS[0]))
             chatter = method.default_activity
         searches = [
-            tune(vehicle, dt=dt, sensing=sensing, delay_margin=margin, max_activity=chatter, seed=seed)
+            tune(
+                vehicle,
+                dt=dt,
+                sensing=sensing,
+                delay_margin=margin,
+                max_activity=chatter,
+                generations=GENERATIONS,
+                seed=seed,
+            )
             for seed in range(SEARCHES)
         ]
         errors = [_error(each.gains, vehicle, dt, sensing) for each in searches]
