@@ -2,7 +2,8 @@
 
 The flights have field noise and delay, and every disturbance is 1.5 to 2.5 times the largest in
 training. All laws share the default tracking gains. The observer and composite fly at their default
-adaptation gains, and again after the same search on other flights. Prints JSON.
+adaptation gains, and again after the same search on other flights; composite flies once more at
+gains="precise". Prints JSON.
 """
 
 import argparse
@@ -42,7 +43,7 @@ def beyond_training(vehicle: Vehicle, seed: int) -> Condition:
     return Condition(**values)
 
 
-def flight(vehicle: Vehicle, model: Model, law: str, gains: dict[str, float], seed: int) -> Flight:
+def flight(vehicle: Vehicle, model: Model, law: str, gains: dict[str, float] | str, seed: int) -> Flight:
     controller = Controller(vehicle, model, dt=DT, law=law, gains=gains, delay=DELAY)
     condition = beyond_training(vehicle, seed)
     return fly(
@@ -61,12 +62,13 @@ def tuning_cost(vehicle: Vehicle, model: Model, law: str, gains: dict[str, float
 
 def simulated(name: str, trials: int, model: Model | None = None) -> dict[str, Any]:
     vehicle, model = load_vehicle(name), model or load_model(name)
-    rows: dict[str, tuple[str, dict[str, float]]] = {"none": ("none", {})}
+    rows: dict[str, tuple[str, dict[str, float] | str]] = {"none": ("none", {})}
     for law, rates in (("observer", RATES), ("composite", (*RATES, "feature_adaptation"))):
         defaults = default_gains(vehicle, dt=DT, law=law, delay=DELAY)
         start = {rate: getattr(defaults, rate) for rate in rates}
         rows[law] = law, {}
         rows[f"{law}, tuned"] = law, search(partial(tuning_cost, vehicle, model, law), start)
+    rows["composite, precise"] = "composite", "precise"
     result = {}
     for label, (law, gains) in rows.items():
         flights = [flight(vehicle, model, law, gains, SCORED_SEED + trial) for trial in range(trials)]

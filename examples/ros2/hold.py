@@ -24,7 +24,8 @@ STATE_FAULTS = hamadapt.Status.INVALID_STATE | hamadapt.Status.INVALID_QUATERNIO
 class Hold(Node):
     def __init__(self, vehicle: str, model: str | None = None) -> None:
         super().__init__("hamadapt_hold")
-        self.controller = hamadapt.Controller(vehicle, model, dt=USUAL_PERIOD, output="rates")
+        gains = {"max_tilt_acceleration": 9.0}  # rad/s²: half of what the vehicle has; see docs/autopilot.md
+        self.controller = hamadapt.Controller(vehicle, model, dt=USUAL_PERIOD, gains=gains, output="rates")
         self.controller.airborne = True
         self.reference: hamadapt.Reference | None = None
         self.offboard, self.stamp, self.resets = False, 0, 0

@@ -19,15 +19,16 @@ BENCH = runpy.run_path(str(ROOT / "bench" / "bodies.py"))
 
 
 @pytest.mark.parametrize("name", ["rov", "omnibase"])
-def test_shipped_model_helps_beyond_its_training_range(name):
+@pytest.mark.parametrize(("gains", "factor"), [("robust", 4), ("precise", 5)])
+def test_shipped_model_helps_beyond_its_training_range(name, gains, factor):
     vehicle, model = load_vehicle(name), load_model(name)
     error = {
         law: np.mean(
-            [BENCH["flight"](vehicle, model, law, {}, seed).rms_error() for seed in range(3000, 3006)]
+            [BENCH["flight"](vehicle, model, law, gains, seed).rms_error() for seed in range(3000, 3006)]
         )
         for law in ("none", "observer", "composite")
     }
-    assert error["composite"] < min(error["none"] / 5, error["observer"])
+    assert error["composite"] < min(error["none"] / factor, error["observer"])
 
 
 @pytest.mark.parametrize(

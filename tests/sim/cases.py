@@ -70,6 +70,7 @@ CASES = [
         ("crazyflie", {"coupling": -0.1}),
         ("small quad", {"coupling": 0.1}),
         ("quad", {"coupling": -0.1}),
+        ("quad on physics", {"coupling": -0.15}),
     ),
     *each(
         faults.wrong_heading,
@@ -141,6 +142,7 @@ CASES = [
         {"swing": 5},
         *(("quad", {"mass": 0.75, "rope": rope}) for rope in (0.6, 1.0, 2.0, 3.0)),
         ("hexacopter", {"mass": 0.8, "rope": 1.5, "hook": 0.05}),
+        ("quad on physics", {"mass": 0.75, "rope": 2.0}),
     ),
     *each(
         faults.yaw_torque,

@@ -19,29 +19,34 @@ def needs_pybullet():
 
 def test_the_estimate_converges_to_the_true_disturbance():
     condition = replace(sim.random_condition("crazyflie-rotorpy", seed=4), torque_body=(1e-4, 0, -5e-5))
-    flight = sim.fly(controller(), sim.figure_eight(), 10, condition=condition)
+    flight = sim.fly(controller(gains="precise"), sim.figure_eight(), 10, condition=condition)
     error = np.abs(flight.estimate - flight.disturbance)[-400:].max(axis=0)
     assert (error < 0.1 * np.abs(flight.disturbance[-400:]).max(axis=0)).all()
 
 
-def test_a_rotor_fault_is_found_in_the_right_rotor():
-    pilot = controller(law="observer")
+@pytest.mark.parametrize(("gains", "within"), [("precise", 0.03), ("robust", 0.05)])
+def test_a_rotor_fault_is_found_in_the_right_rotor(gains, within):
+    pilot = controller(law="observer", gains=gains)
     sim.fly(pilot, sim.wander(pilot.vehicle), 20, condition=sim.Condition(efficiency=(1, 1, 0.75)))
-    np.testing.assert_allclose(pilot.weights[6:10], [0, 0, -0.25, 0], atol=0.03)
+    np.testing.assert_allclose(pilot.weights[6:10], [0, 0, -0.25, 0], atol=within)
 
 
 def test_without_disturbance_feed_forward_tracks_closely():
     flight = sim.fly(
-        controller(law="none", delay=0.02), sim.figure_eight(rate=1.3), 8, sensing=sim.Sensing(delay=0.02)
+        controller(law="none", delay=0.02, gains="precise"),
+        sim.figure_eight(rate=1.3),
+        8,
+        sensing=sim.Sensing(delay=0.02),
     )
     assert flight.rms_error(3) < 0.001
 
 
-def test_learned_features_beat_the_observer_in_rotorpy():
+@pytest.mark.parametrize(("gains", "most"), [("precise", 0.006), ("robust", 0.012)])
+def test_learned_features_beat_the_observer_in_rotorpy(gains, most):
     pytest.importorskip("rotorpy")
     errors = {
         law: sim.fly(
-            controller(law=law, delay=0.01),
+            controller(law=law, delay=0.01, gains=gains),
             sim.figure_eight(rate=1.2),
             6,
             simulator="rotorpy",
@@ -50,22 +55,23 @@ def test_learned_features_beat_the_observer_in_rotorpy():
         ).rms_error(2)
         for law in ("observer", "composite")
     }
-    assert errors["composite"] < min(0.006, 0.6 * errors["observer"])
+    assert errors["composite"] < min(most, 0.6 * errors["observer"])
 
 
-def test_a_brisk_start_survives_an_undeclared_delay_in_rotorpy():
+@pytest.mark.parametrize(("gains", "delay", "most"), [("precise", 0.02, 0.15), ("robust", 0.04, 0.4)])
+def test_a_brisk_start_survives_an_undeclared_delay_in_rotorpy(gains, delay, most):
     pytest.importorskip("rotorpy")
-    late = sim.Sensing(position=0.002, velocity=0.02, attitude=0.003, rate=0.02, delay=0.02)
+    late = sim.Sensing(position=0.002, velocity=0.02, attitude=0.003, rate=0.02, delay=delay)
     condition = sim.Condition(wind=(3, 2.5, 0), efficiency=(0.88, 0.85))
     flight = sim.fly(
-        controller(delay=0.01),
+        controller(delay=0.01, gains=gains),
         sim.figure_eight(rate=1.45),
         3,
         simulator="rotorpy",
         condition=condition,
         sensing=late,
     )
-    assert flight.error.max() < 0.15
+    assert flight.error.max() < most
 
 
 @pytest.mark.parametrize(
@@ -75,7 +81,7 @@ def test_the_papers_worst_case_in_pybullet(path, fault_time):
     needs_pybullet()
     condition = sim.Condition(force_world=(0.075, 0.075, 0), efficiency=(0.8, 0.8), fault_time=fault_time)
     flight = sim.fly(
-        controller("crazyflie", dt=1 / 240),
+        controller("crazyflie", dt=1 / 240, gains="precise"),
         path,
         15,
         simulator="pybullet",

@@ -82,6 +82,7 @@ RIGS = {
         hamadapt.load_vehicle("crazyflie-rotorpy"), 1 / 200, hamadapt.load_model("crazyflie-rotorpy")
     ),
     "quad": Rig(example("px4").replace(actuators={"lag": 0.04}), 1 / 250),
+    "quad on physics": Rig(example("px4").replace(actuators={"lag": 0.04}), 1 / 250, "physics"),
     "hexacopter": Rig(example("hexacopter"), 1 / 250),
     "small quad": Rig(multirotor(4, 0.83, [0.0047, 0.005, 0.0074], 0.166, 0.014, 7.6, 0.02), 1 / 100),
     "octocopter": Rig(multirotor(8, 9.0, [0.45, 0.45, 0.8], 0.5, 0.03, 26.0, 0.08), 1 / 200),

@@ -201,6 +201,7 @@ class AutopilotRule {
     set_outer(gains, vehicle, outer, sideways);
     gains.attitude_smoothing_time = 0;  // The autopilot's estimate is smooth already.
     gains.velocity_trim = kTrim;
+    gains.max_tilt_acceleration = kBraking;
     gains.accelerometer_bandwidth = 1 / latency(vehicle.lag);
     return gains;
   }
@@ -212,6 +213,7 @@ class AutopilotRule {
   static constexpr S kAttitude = S(1.8);   // above 1, it asks for a little more tilt until it has arrived
   static constexpr S kClimb = S(0.35);     // k_v / m, times the latency
   static constexpr S kPosition = S(0.48);  // a damping ratio of 0.72
+  static constexpr S kBraking = S(9.6);  // rad/s^2: half of the limit that ArduPilot has by default
   static constexpr S kTrim =
       5;  // 1/s: the velocity of an autopilot's filter strays from its position by cm/s
   static constexpr S kYawShare = S(0.4);   // as in PX4
