@@ -24,16 +24,27 @@ from hamadapt.sim import RotorPy, RotorPyController
 
 OURS = {
     "physics": ("physics", "robust"),
+    "physics-accelerometer": ("physics", "robust"),
     "physics-precise": ("physics", "precise"),
     "observer": (None, "robust"),
     "observer-precise": (None, "precise"),
 }
 
 
+class WithAccelerometer(RotorPyController):
+    """Reads the accelerometer that the suite puts in the state, as its INDI and its neural controller do."""
+
+    def update(
+        self, t: float, state: Mapping[str, Any], flat_output: Mapping[str, Any], **_: Any
+    ) -> dict[str, Any]:
+        return super().update(t, state, flat_output, specific_force=state["accel"] if t else None)
+
+
 def ours(name: str, params: Mapping[str, Any]) -> RotorPyController:
     """The drop-in controller, with nothing trained or tuned."""
     model, gains = OURS[name]
-    return RotorPyController(RotorPy.vehicle(params), model, dt=suite.DT, gains=gains)
+    kind = WithAccelerometer if name.endswith("accelerometer") else RotorPyController
+    return kind(RotorPy.vehicle(params), model, dt=suite.DT, gains=gains)
 
 
 def cached(folder: Path | None, key: str, compute: Callable[[], Any]) -> Any:

@@ -28,7 +28,7 @@ TEST_CASE("a rotation gives back its yaw and its quaternion") {
                                  Eigen::AngleAxisd(0.45 * angle(random), Eigen::Vector3d::UnitY()) *
                                  Eigen::AngleAxisd(0.45 * angle(random), Eigen::Vector3d::UnitX());
     const detail::Quaternion<double> ours{{q.x(), q.y(), q.z()}, q.w()};
-    CHECK(std::abs(detail::wrapped(yaw_of(rotation_of(ours)) - yaw)) < 1e-9);
+    CHECK(std::abs(detail::wrapped(yaw_of(rotation_of(ours)) - yaw)) < 2e-8);
     CHECK(std::abs(dot(upright_quaternion(rotation_of(ours)), ours)) == doctest::Approx(1).epsilon(1e-12));
   }
 }

@@ -18,7 +18,9 @@ MODEL = (V1 / "model.safetensors").read_bytes()
 
 def test_vehicle_format_2_opens_whole(tmp_path):
     vehicle = hamadapt.load_vehicle(V1.with_name("v2") / "vehicle.toml")
-    np.testing.assert_allclose(vehicle.input_matrix[:, 0], [0, 0.28, 0.96, 0.144, -0.1384, 0.0612], atol=1e-12)
+    np.testing.assert_allclose(
+        vehicle.input_matrix[:, 0], [0, 0.28, 0.96, 0.144, -0.1384, 0.0612], atol=1e-12
+    )
     above = vehicle.above_autopilot()
     assert (above.command_max.tolist(), above.lag) == ([22.0], 0.03)
     assert (above.autopilot.rate_lag, above.autopilot.attitude_lag) == (0.06, 0.17)

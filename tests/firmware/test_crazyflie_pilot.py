@@ -293,7 +293,10 @@ def test_parameters_act_in_flight(library):
         crazyflie.run(10)
         for name, value in changes.items():
             setattr(crazyflie.input, name, value)
-        assert crazyflie.run(100)
+        for jitter in np.random.default_rng(0).normal(0, 1e-4, 150):  # A signal that repeats would go stale.
+            crazyflie.input.quaternion[0] = crazyflie.input.velocity[0] = crazyflie.input.position[0] = jitter
+            crazyflie.input.gyro_deg[1] = jitter
+            assert crazyflie.run()
         return (*crazyflie.memory.motor_share, crazyflie.memory.factors_refused)
 
     usual = command()

@@ -108,9 +108,13 @@ def test_duty_cycles_are_those_of_the_pulses_that_pyulog_reads(name):
     from hamadapt.logs._columns import ColumnMap
     from hamadapt.logs._read import opened_with
 
-    low, high = (1100, 1900) if name == "quad_v1.13" else (1000, 2000)
-    pulses = pyulog.ULog(str(path)).get_dataset("actuator_outputs").data["output[0]"]
+    low, high = (1100, 1900) if name == "quad_v1.13" else (109, 1999)  # the second has DShot, from 5.5%
+    outputs = pyulog.ULog(str(path)).get_dataset("actuator_outputs").data
     duty = extract(*opened_with(path, None, ColumnMap({}))).command[:, 0]
+    time = outputs["timestamp"].astype(float)
+    pulses = outputs["output[0]"][
+        np.searchsorted(time, np.linspace(time[0], time[-1], len(duty)), "right") - 1
+    ]
     shares = [0.3, 0.5, 0.7]
     np.testing.assert_allclose(
         np.quantile(duty, shares), (np.quantile(pulses, shares) - low) / (high - low), atol=0.003

@@ -86,7 +86,7 @@ def test_a_map_joins_the_tables_of_a_folder(tmp_path):
     ("content", "advice"),
     [
         (b"H Product:Blackbox flight data recorder by Nicholas Sherlock\n", "Betaflight.*blackbox_decode"),
-        (gzip.compress(b"t,x\n"), "unpack it"),
+        (gzip.compress(b"t,x\n", mtime=0), "unpack it"),
         (pickle.dumps({"t": [0.0]}), "pickle"),
         (b'[{"t": 0.0, "x": 1.0}]', "JSON"),
         (b"\x09Itickfaccx", "before June 2018"),

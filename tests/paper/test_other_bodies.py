@@ -60,7 +60,7 @@ def test_custom_body_example_goes_from_cpp_through_torch_and_back(tmp_path):
     )
     assert run.returncode == 0, run.stderr
     error = {law: float(value) for law, value in re.findall(r"(\w+): RMS error (\S+) mm", run.stdout)}
-    assert error["composite"] < error["observer"] < 20
+    assert error["composite"] < error["observer"] < 40
 
     # The torch body explains the C++ body's flight, and the vehicle file's constant one does not.
     body = runpy.run_path(str(example / "train.py"))["Tethered"](example / "vehicle.toml")

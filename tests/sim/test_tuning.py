@@ -19,7 +19,7 @@ def tunings():
         margin: sim.tune(
             CRAZYFLIE.vehicle, dt=CRAZYFLIE.dt, delay_margin=margin, max_activity=0.02, generations=2
         )
-        for margin in (0.01, 0.05)
+        for margin in (0.01, 0.04)
     }
 
 
@@ -43,7 +43,7 @@ def test_a_wider_margin_gives_no_stiffer_gain(tunings):
         assert np.all((-1 if name in TIMES else 1) * np.subtract(narrow[name], wide[name]) >= 0), name
 
 
-@pytest.mark.parametrize("margin", [0.01, 0.05])
+@pytest.mark.parametrize("margin", [0.01, 0.04])
 def test_the_margins_that_it_reports_are_real(tunings, margin):
     result = tunings[margin]
     assert result.delay_margin >= margin

@@ -36,9 +36,9 @@ def finish(
     problem: Problem, weights: Tensor, most: int, extra: Sequence[str], training: dict[str, Any]
 ) -> Model:
     """The problem's network as a model of up to `most` columns. Its conditions had `weights`."""
-    count, doubt, tensors = problem.count, _doubt(problem, len(weights)), summed(problem.parts)
+    count, tensors, logged = problem.count, summed(problem.parts), _row_products(problem)
+    doubt, products = _doubt(problem, len(weights), logged), logged + _usual_products(problem)
     weights = _at_all_headings(problem, weights)
-    products = _row_products(problem, Features(tensors).to(problem.device))
     require_finite(products, "fixing the gauge")
 
     def gram(unit: Tensor) -> Array:
@@ -73,11 +73,13 @@ def finish(
     return Model(problem.vehicle, network, signals.numpy(), expected.numpy(), training, tuple(extra))
 
 
+@torch.no_grad()
 def fitted_physics(
     problem: Problem, weights: Tensor, most: int, extra: Sequence[str], training: dict[str, Any]
 ) -> Model:
     """The physics model, with the prior that the conditions' `weights` give. It ignores its signals."""
-    doubt, seen = _doubt(problem, len(weights)), _at_all_headings(problem, weights).numpy()
+    doubt = _doubt(problem, len(weights), _row_products(problem))
+    seen = _at_all_headings(problem, weights).numpy()
     whole = {column.name: column for column in physics_columns(problem.vehicle)}
     mean, spread = problem.centre.tolist(), np.hypot(doubt, seen.std(0))
     fitted = {
@@ -97,10 +99,19 @@ def fitted_physics(
     )
 
 
-def _doubt(problem: Problem, conditions: int) -> Array:
-    """What remains of each physics weight's spread. Calm logs say nothing of the next flight's wind."""
+def _doubt(problem: Problem, conditions: int, products: Tensor) -> Array:
+    """What remains of each physics weight's spread. Calm logs say nothing of the next flight's wind.
+
+    No other column is doubted by more than the whole disturbance that the logs showed.
+    """
     share = (_PHYSICS_CONDITIONS / (_PHYSICS_CONDITIONS + conditions)) ** 0.5
-    return np.array([slot.spread * (1.0 if slot.flow else share) for slot in problem.slots])
+    power = np.einsum("r,rkk->k", problem.size.cpu().double().numpy() ** -2, products.numpy())
+    return np.array(
+        [
+            slot.spread if slot.flow else share * min(slot.spread, most)
+            for slot, most in zip(problem.slots, power.clip(1e-30) ** -0.5, strict=True)
+        ]
+    )
 
 
 def _at_all_headings(problem: Problem, weights: Tensor) -> Tensor:
@@ -133,8 +144,9 @@ def _resting(network: Network, signals: Array) -> Network:
     )
 
 
-def _row_products(problem: Problem, features: Features) -> Tensor:
+def _row_products(problem: Problem) -> Tensor:
     """(6, columns, columns): for each row of W, the mean products of its entries over the logs."""
+    features = Features(summed(problem.parts)).to(problem.device)
     total = torch.zeros(6, problem.count, problem.count, dtype=torch.float64)
     for condition in problem.conditions:
         windows = problem.survey(condition)
@@ -142,7 +154,12 @@ def _row_products(problem: Problem, features: Features) -> Tensor:
         heading = problem.headings(share.shape)
         columns = features(signals if heading is None else turn(signals, heading)).cpu().double()
         total += torch.einsum("wn,wnri,wnrj->rij", share, columns, columns)
-    total /= len(problem.conditions)
+    return total / len(problem.conditions)
+
+
+def _usual_products(problem: Problem) -> Tensor:
+    """What the physics columns add to those products in usual motion, which the logs may lack."""
+    total = torch.zeros(6, problem.count, problem.count, dtype=torch.float64)
     for k, slot in enumerate(problem.slots):
         for term in () if slot.flow else slot.terms:
             total[term.row, k, k] += (

@@ -196,10 +196,18 @@ class RotorPyController(_DropIn):
         self._reference = Reference()
         self._time: float | None = None
 
-    def update(self, t: float, state: Mapping[str, Any], flat_output: Mapping[str, Any]) -> dict[str, Any]:
+    def update(
+        self,
+        t: float,
+        state: Mapping[str, Any],
+        flat_output: Mapping[str, Any],
+        *,
+        specific_force: ArrayLike | None = None,
+    ) -> dict[str, Any]:
         """The commands of every abstraction. Time running backwards starts a new flight.
 
-        With output="rates" or "attitude", those of the motors and the moment are zero.
+        With output="rates" or "attitude", those of the motors and the moment are zero. `specific_force` is
+        as for Controller.step.
         """
         if self._time is not None and t < self._time:
             self.controller.reset()
@@ -212,7 +220,9 @@ class RotorPyController(_DropIn):
         for key, field in _FLAT_OUTPUT.items():
             setattr(reference, field, flat_output.get(key, _ZERO))
         reference.yaw, reference.yaw_rate = flat_output.get("yaw", 0), flat_output.get("yaw_dot", 0)
-        command = controller.step(state["x"], state["q"], state["v"], state["w"], reference, dt=dt)
+        command = controller.step(
+            state["x"], state["q"], state["v"], state["w"], reference, dt=dt, specific_force=specific_force
+        )
         (thrust,), rate, quaternion = np.split(controller._setpoint()[0], [1, 4])
         closing = np.divide(controller.gains.position, controller.gains.velocity) * (
             reference.position - state["x"]

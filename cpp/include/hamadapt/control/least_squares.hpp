@@ -48,7 +48,7 @@ struct LeastSquares {
   }
 
  private:
-  static constexpr int kRounds = 2;  // an actuator: time to pin each and to free it again
+  static constexpr int kRounds = 4;  // an actuator: with two, 3% of random problems were left unfinished
 
   /// The optimum of the free actuators is B' price, with (B B' + softness) price = w less the pinned ones'
   /// part.

@@ -122,16 +122,17 @@ class MultirotorRule {
   // these keep the chatter of a sluggish vehicle near 1%.
   static constexpr S kQuiet = 10;
   static constexpr S kYawQuiet = S(0.28);
-  static constexpr S kTorqueFilter = S(0.5);  // of the rate loop: a failed rotor is met within 0.3 m
-  static constexpr S kYawAdaptation = 2;      // three times the rotors', so that they are not blamed
-  static constexpr S kYawFeedback = S(0.3);   // of the spare torque, so that a knock cannot take it all
+  static constexpr S kTorqueFilter = S(0.75);  // of the rate loop: a failed rotor is met within 0.3 m
+  static constexpr S kYawAdaptation = 2;       // three times the rotors', so that they are not blamed
+  static constexpr S kYawFeedback = S(0.3);    // of the spare torque, so that a knock cannot take it all
   static constexpr S kBackoff = S(0.5);   // with less than half of its feedback, the position loop would sway
   static constexpr S kBraking = S(0.25);  // of the spare torque, which lagging rotors give only late
   // The observer's constant force is slower than the swing of a load on 3 m of rope, which it would pump up,
   // and its k_v allows a velocity that reads 0.3 m times the tilt rate, as optical flow may at 2 m.
-  // The rotors adapt faster than the constant torque, so that a fault is found in its rotor.
+  // The rotors adapt faster than the constant torque, so that a fault is found in its rotor. A model's
+  // weights are as fast as 0.15 m of that coupling allows.
   static constexpr Outer kObserver{0.425F, 0.3F, 0.03F, 0.1F, {2.2F, 0.32F, 0.35F, 0.75F, 0}};
-  static constexpr Outer kLearned{0.465F, 0.2F, 0.15F, 0.25F, {2.2F, 0.25F, 0.35F, 1.05F, 2.6F}};
+  static constexpr Outer kLearned{0.465F, 0.2F, 0.15F, 0.25F, {2.2F, 0.25F, 0.35F, 1.05F, 1.05F}};
 };
 
 template <typename S>
@@ -184,7 +185,8 @@ class AutopilotRule {
       return Robust<S>::latency(config, response, kUnpredicted) -
              (precise ? Robust<S>::kSpareDelay * 2 / 3 : S(0));
     };
-    const S turning = config.output == Output::kRates ? kRates / latency(inner.rate_lag)
+    const S settling = inner.rate_lag + kRinging * larger(vehicle.lag - inner.rate_lag, S(0));
+    const S turning = config.output == Output::kRates ? kRates / latency(settling)
                                                       : kAttitude / latency(inner.attitude_lag);
     const Outer& outer = config.law == Law::kComposite ? kLearned : kObserver;
     const S sideways = static_cast<S>(outer.velocity) * turning;
@@ -210,12 +212,14 @@ class AutopilotRule {
   static constexpr S kUnpredicted = S(0.5);  // of a delay: the autopilot's loops are known less well
   // k_R / k_omega, times the latency. The loops are still damped with the lags 40% off, and 25 ms more delay.
   static constexpr S kRates = S(0.85);
+  // A rate loop that is quicker than its rotors rings. A loop around it is stable only below 1 / lag, and
+  // below half of that if the rate loop is sampled as slowly as RotorPy's Crazyflie is at 200 Hz.
+  static constexpr S kRinging = 3;
   static constexpr S kAttitude = S(1.8);   // above 1, it asks for a little more tilt until it has arrived
   static constexpr S kClimb = S(0.35);     // k_v / m, times the latency
   static constexpr S kPosition = S(0.48);  // a damping ratio of 0.72
-  static constexpr S kBraking = S(9.6);  // rad/s^2: half of the limit that ArduPilot has by default
-  static constexpr S kTrim =
-      5;  // 1/s: the velocity of an autopilot's filter strays from its position by cm/s
+  static constexpr S kBraking = S(9.6);    // rad/s^2: half of the limit that ArduPilot has by default
+  static constexpr S kTrim = 5;            // 1/s: an autopilot's velocity strays from its position by cm/s
   static constexpr S kYawShare = S(0.4);   // as in PX4
   static constexpr S kOverdrive = S(1.4);  // little, as the thrust's lag hides a filter
   // The thrust's scale adapts fastest: a battery sags, and a hover's throttle is seldom known.
