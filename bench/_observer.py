@@ -11,22 +11,18 @@ from hamadapt.sim._sensing import SENSING
 SEARCHES = 3
 GENERATIONS = 20
 MARGINS = (0.01, 0.02, 0.03)  # s of undeclared delay
-PRECISE_LIMITS = (0.01, 0.05)  # the defaults of `tune`, near which the precise gains lie
 
 
-def tuned_observer(vehicle: str, dt: float, sensing: str, style: str, folder: Path) -> Path:
+def tuned_observer(vehicle: str, dt: float, sensing: str, folder: Path) -> Path:
     """The best of three searches, as a gains file in `folder`.
 
-    Beside the robust gains, it may chatter as much as the shipped model does with them, and needs no
-    wider a delay margin than that model has.
+    It may chatter as much as the shipped model does at its default gains, and needs no wider a delay margin.
     """
-    kept = folder / f"observer-{vehicle}-{sensing}-{style}.toml"
+    kept = folder / f"observer-{vehicle}-{sensing}-robust.toml"
     if not kept.exists():
-        margin, chatter = PRECISE_LIMITS
-        if style == "robust":
-            method = tune(vehicle, vehicle, dt=dt, sensing=sensing, generations=1)
-            margin = max(each for each in MARGINS if each <= max(method.default_delay_margin, MARGINS[0]))
-            chatter = method.default_activity
+        method = tune(vehicle, vehicle, dt=dt, sensing=sensing, generations=1)
+        margin = max(each for each in MARGINS if each <= max(method.default_delay_margin, MARGINS[0]))
+        chatter = method.default_activity
         searches = [
             tune(
                 vehicle,

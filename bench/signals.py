@@ -23,7 +23,12 @@ from hamadapt._types import Array
 from hamadapt.sim import Flight
 
 TRAINING_SEEDS = range(1000, 1006)
-COLORS = {"observer, tuned": "#d55e00", "physics": "#009e73", "learned": LAW_COLORS["composite"]}
+COLORS = {
+    "observer": LAW_COLORS["observer"],
+    "observer, tuned": "#d55e00",
+    "physics": LAW_COLORS["physics"],
+    "learned": LAW_COLORS["composite"],
+}
 
 
 def trained(case: Case, kept: Path) -> Path:
@@ -75,7 +80,8 @@ def main() -> None:
     for name in args.cases:
         case = CASES[name]
         pilots: dict[str, dict[str, Any]] = {
-            "observer, tuned": {"gains": tuned_observer(case.vehicle, case.dt, "field", "robust", args.out)},
+            "observer": {},
+            "observer, tuned": {"gains": tuned_observer(case.vehicle, case.dt, "field", args.out)},
             "physics": {"model": "physics"},
             "learned": {"model": trained(case, args.out / f"{name.replace(' ', '-')}.safetensors")},
         }
@@ -88,7 +94,7 @@ def main() -> None:
         }
         rows = {label: summary(each) for label, each in flights.items()}
         ratios = {
-            key: rows["learned"][key] / min(rows[label][key] for label in ("observer, tuned", "physics"))
+            key: rows["learned"][key] / min(rows[label][key] for label in rows if label != "learned")
             for key in ("rms_height_error_mm", "peak_height_error_mm")
         }
         report[name] = rows | {"learned_over_the_better_baseline": ratios}

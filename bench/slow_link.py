@@ -38,7 +38,7 @@ LAP = 2 * np.pi  # s. Two laps settle it, two are scored, and then it stops and 
 PATH = remembered(stopped(sim.figure_eight(), 4 * LAP))
 STILL, DURATION = 4 * LAP + 6, 4 * LAP + 10
 DRAG = VEHICLE.mass * np.array([0.25, 0.25, 0.18, 0, 0, 0])
-SEARCH_SEEDS = range(1000, 1002)
+SEARCH_SEEDS = range(1000, 1004)
 SPARE_DELAY = 0.03  # s
 PX4_GAINS = {
     "position": [0.95, 0.95, 1.0],
@@ -103,7 +103,7 @@ def pilots(output: str) -> dict[str, Callable[[], Pilot | CascadedPid]]:
 
 def cost(output: str, rule: PidRule) -> float:
     pilot = partial(CascadedPid, VEHICLE, DT, DELAY, rule, output)
-    figures, late = measure(pilot, SEARCH_SEEDS), measure(pilot, SEARCH_SEEDS[:1], SPARE_DELAY)
+    figures, late = measure(pilot, SEARCH_SEEDS), measure(pilot, SEARCH_SEEDS, SPARE_DELAY)
     rings = max(figures["ringing"], late["ringing"])
     return float(np.log(figures["error"]) + 3 * np.log(np.clip(rings, 1, 100)))
 

@@ -27,14 +27,15 @@ PEERS = {"SE3Control": se3_control, "RAPTOR": raptor}
 MODELS = {"observer": None, "physics": "physics", "learned": VEHICLE}
 CONTROLLERS = (
     *PEERS,
-    *("observer, tuned", "physics", "learned", "learned, accelerometer"),
-    *("observer, tuned, precise", "physics, precise", "learned, precise"),
+    *("observer", "observer, tuned", "physics", "learned", "learned, accelerometer"),
+    *("physics, precise", "learned, precise"),
 )
 COLORS = {
     "SE3Control": "#cc79a7",
     "RAPTOR": "#56b4e9",
+    "observer": LAW_COLORS["observer"],
     "observer, tuned": "#d55e00",
-    "physics": "#009e73",
+    "physics": LAW_COLORS["physics"],
     "learned": LAW_COLORS["composite"],
 }
 # In m/s²: noise, a bias of 20 milli-g on each axis, and the rotors' vibration.
@@ -67,7 +68,7 @@ def run(name: str, sensing: str, seeds: int, jobs: int, out: Path) -> list[list[
     cases = json.loads(kept.read_text()) if kept.exists() else [[] for _ in CASES]
     style = "precise" if "precise" in name else "robust"
     for seed in range(len(cases[0]), seeds):
-        gains = tuned_observer(VEHICLE, DT, sensing, style, out) if "tuned" in name else style
+        gains = tuned_observer(VEHICLE, DT, sensing, out) if "tuned" in name else style
         print(f"{name}, {sensing} sensing, seed {seed}", file=sys.stderr)
         flights = Parallel(jobs)(delayed(score)(name, sensing, case, seed, gains) for case in CASES)
         cases = [[*case, flight] for case, flight in zip(cases, flights, strict=True)]

@@ -12,7 +12,13 @@ from ._types import PathLike
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-LAW_COLORS = {"none": "#8a8a8a", "paper": "#009e73", "observer": "#e69f00", "composite": "#0072b2"}
+LAW_COLORS = {
+    "none": "#8a8a8a",
+    "paper": "#009e73",
+    "physics": "#009e73",
+    "observer": "#e69f00",
+    "composite": "#0072b2",
+}
 
 
 def new_figure(width: float, height: float) -> Figure:

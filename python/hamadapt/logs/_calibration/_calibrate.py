@@ -44,7 +44,7 @@ class Calibration:
     def save(self, path: PathLike) -> None:
         """Write the vehicle file, below a comment that says what was not determined."""
         lines = [f"Not determined: {name}: {why}" for name, why in self.report["undetermined"].items()]
-        write_toml(path, self.vehicle.to_dict(), [f"Calibrated on {len(self.report['logs'])} logs.", *lines])
+        write_toml(path, self.vehicle.to_dict(), [f"Logs calibrated on: {len(self.report['logs'])}.", *lines])
 
 
 def calibrate(
