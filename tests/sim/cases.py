@@ -151,6 +151,12 @@ CASES = [
         ("quad", {"torque": -0.12}),
     ),
     *each(
+        faults.off_centre_load,
+        {"excursion": 0.5},
+        ("small quad", {"share": 0.3, "offset": 0.1}),
+        ("quad", {"share": 0.2, "offset": -0.15}),
+    ),
+    *each(
         faults.weak_rotor,
         {"error": 0.1, "excursion": 1, "yaw": 10},
         ("hexacopter", {"rotor": 0, "shares": (0.4, 0.0)}),

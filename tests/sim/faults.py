@@ -197,6 +197,13 @@ def yaw_torque(rig, torque):
     return {"error": peak(flight, flight.error), "blame": float(blame)}
 
 
+def off_centre_load(rig, share, offset):
+    """A `share` of the weight hangs `offset` m in front of the centre, from the first step."""
+    torque = share * rig.vehicle.mass * 9.81 * offset
+    flight = rig.fly(sim.hover(), 5, air={"mass_factor": 1 + share, "torque_body": (0, torque, 0)})
+    return {"excursion": flight.error.max()}
+
+
 def weak_rotor(rig, rotor, shares):
     """The rotor takes each of `shares` for 10 s in turn, from 3 s on. The last 4 s of each are scored."""
     healthy = np.ones(rig.vehicle.actuators)

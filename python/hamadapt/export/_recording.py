@@ -11,8 +11,8 @@ from .._network import SIGNALS
 from .._reference import FIELDS, Reference
 from .._types import Array
 
-_SAMPLES = 24
-_DROPOUT = 20  # this sample is NaN, to try the guards
+_SAMPLES = 21
+_DROPOUT = 18  # this sample is NaN, to try the guards
 _TOLERANCE = 1e-4  # of each actuator's range, and of the authority on each axis
 _TURN_RANGE = 10.0  # stands for the range of a rate in rad/s, and of a quaternion's entries
 

@@ -63,8 +63,8 @@ class Kalman {
   static constexpr int kSize = Estimate::kSize;
   static constexpr int kPadded = Estimate::kPadded;
 
-  /// The residual's noise is taken as one unit of authority per root hertz. A weight whose column has
-  /// unit size then settles at a bandwidth equal to the root of its process noise.
+  /// The residual's noise is taken to have a variance of one authority squared, over a second. A weight whose
+  /// column has unit size then settles at a bandwidth equal to the root of its process noise.
   HAMADAPT_SETUP void configure(const Config<S, A>& config, const Network<float, L>* network,
                                 const V6<S>& used) {
     const Vehicle<S, A>& vehicle = config.vehicle;

@@ -44,7 +44,7 @@ class Ground {
     V3<S> velocity;   // these three are low-passed
     V3<S> rate;
     V3<S> pull;
-    S time;     // s of suspicion, or of the probe
+    S time;     // s of suspicion, of the probe, or of falling
     S pardon;   // s for which a failed probe is not repeated
     S ceiling;  // of the thrust, in a probe and at rest
     S height;   // at which it stood
@@ -86,13 +86,17 @@ class Ground {
     const V3<S> v = memory.velocity;
     memory.upheld = told != Airborne::kYes && now.pull.z() > kUpheld && now.climb <= 0 &&
                     is_within(with_z(v, S(0)), kLandingSpeed);
-    const bool still = std::abs(v.z()) < kStillClimb && square(v.x()) + square(v.y()) < square(kStillSpeed);
-    const bool rises = now.above < -kClearance || (now.climb > kClimb && now.above < kClearance);
-    if (is_grounded(memory)) {
-      return stand(memory, now, told, still, rises);
-    }
     // The tilt that does not come, and the thrust that seems to be enough.
     const V3<S> strain = with_z(now.attitude_error, now.hover - larger(memory.pull.z(), S(0)));
+    // Leaning into a wind, it comes down on two feet and rocks there.
+    const bool rocks = memory.upheld && strain.z() < kRestingThrust * memory.anchor.z();
+    const bool still = std::abs(v.z()) < (rocks ? kFalling : kStillClimb) &&
+                       square(v.x()) + square(v.y()) < square(kStillSpeed);
+    const bool rises = now.above < -kClearance || (now.climb > kClimb && now.above < kClearance);
+    if (is_grounded(memory)) {
+      return stand(memory, now, told, still, rises, dt);
+    }
+
     remember(memory, strain, weights, still, dt);
     if (told == Airborne::kNo) {
       memory.pressed = true;
@@ -118,18 +122,18 @@ class Ground {
   static constexpr S kOnTarget = S(0.006);   // of the weight in feedback: about 5 mm
   static constexpr S kUpheld = S(0.04);      // of the weight in feedback: three times its noise
   static constexpr S kLandingSpeed = 1;      // m/s, sideways: nothing lands faster
-  static constexpr S kFalling =
-      S(0.3);  // m/s: more than rocking, and a tenth of a second of falling at that thrust
-  static constexpr S kBorne = S(0.1);     // of the weight: more than a gust in a hover takes off
-  static constexpr S kLevered = S(0.06);  // rad of tilt error, which in the air would turn the vehicle
-  static constexpr S kProbe = S(0.85);    // of the thrust: 1.5 m/s^2, which shows within about 5 cm
+  static constexpr S kFalling = S(0.3);      // m/s: a tenth of a second of falling at the resting thrust
+  static constexpr S kBorne = S(0.1);        // of the weight: more than a gust in a hover takes off
+  static constexpr S kLevered = S(0.06);     // rad of tilt error, which in the air would turn the vehicle
+  static constexpr S kProbe = S(0.85);       // of the thrust: 1.5 m/s^2, which shows within about 5 cm
   static constexpr S kRestingThrust =
       S(0.6);  // of a hover: firm on its feet, with rotors quick to lift again
   // In s:
-  static constexpr S kBorneTime = S(0.15);   // longer than the turn at the top of a bounce
-  static constexpr S kLeveredTime = S(0.4);  // longer than the estimate takes to balance a fault
-  static constexpr S kHeldTime = 1;          // in which a load that is too heavy would have pulled it down
-  static constexpr S kProbeTime = S(0.3);    // twice what kProbe needs to pass kStillClimb
+  static constexpr S kBorneTime = S(0.15);    // longer than the turn at the top of a bounce
+  static constexpr S kLeveredTime = S(0.4);   // longer than the estimate takes to balance a fault
+  static constexpr S kHeldTime = 1;           // in which a load that is too heavy would have pulled it down
+  static constexpr S kProbeTime = S(0.3);     // twice what kProbe needs to pass kStillClimb
+  static constexpr S kRockingTime = S(0.15);  // in which a large vehicle drops from two feet onto four
   static constexpr S kPardon = 1;
   static constexpr S kQuickMemory = S(0.3);  // of the anchor in motion: long beside a touchdown's knock
   static constexpr S kSlowMemory = 3;        // in a hover: long beside the wind-up of one that stands
@@ -184,13 +188,13 @@ class Ground {
   }
 
   /// A reference that jumps up is a take-off, which should not have to wait until the vehicle has moved.
-  static Event stand(Memory& memory, const Footing<S>& now, Airborne told, bool still, bool rises) {
+  static Event stand(Memory& memory, const Footing<S>& now, Airborne told, bool still, bool rises, S dt) {
     memory.phase = rises ? Phase::kLifting : now.above > -kClearance / 2 ? Phase::kResting : memory.phase;
     memory.height = memory.phase == Phase::kResting ? now.height : memory.height;
-    // With its thrust cut it may rock or slide, but in the air it would fall.
-    const bool settled =
-        still || (memory.phase == Phase::kResting && memory.pressed && memory.velocity.z() > -kFalling &&
-                  is_within(memory.velocity, kLandingSpeed));
+    // With its thrust cut it may rock or slide, but in the air it would go on falling.
+    memory.time = memory.velocity.z() < -kFalling ? memory.time + dt : S(0);
+    const bool settled = still || (memory.phase == Phase::kResting && memory.pressed &&
+                                   memory.time < kRockingTime && is_within(memory.velocity, kLandingSpeed));
     const bool left = !settled || now.height > memory.height + kLiftOff || (rises && now.jumped);
     if (told == Airborne::kNo || (told == Airborne::kDetect && !left)) {
       return Event::kNone;
