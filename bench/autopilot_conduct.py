@@ -95,7 +95,7 @@ class Trials:
         station.pass_time(WATCH)
         truth = station.truth_between(struck, station.time)
         moved, last = truth[:, 1:] - truth[0, 1:], truth[truth[:, 0] > truth[-1, 0] - LAP]
-        found = {
+        found: dict[str, Any] = {
             "modes": [mode for _, mode in station.modes[known:]],
             "changed_after": station.modes[known][0] - struck if station.modes[known:] else None,
             "farthest": float(np.linalg.norm(moved[:, :2], axis=1).max()),

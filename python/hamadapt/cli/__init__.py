@@ -55,7 +55,7 @@ def _plain_warnings() -> None:
         ours = issubclass(category, HamadaptWarning)
         return f"warning: {message}\n" if ours else usual(message, category, *place, **more)
 
-    warnings.formatwarning = plain  # type: ignore[assignment]
+    warnings.formatwarning = plain
 
 
 def main() -> None:

@@ -28,9 +28,9 @@ def plot_fit(problem: Problem, extra: Sequence[str], path: PathLike) -> None:
     for condition in problem.conditions:
         windows = problem.survey(condition)
         parts = problem.columns(windows)[0] * problem.fitted(condition)[0]
-        residual = windows.residual[0] - parts[..., problem.count :].sum(-1)
-        signals = (windows.share[0, :, None] @ windows.signals[0])[:, 0]
-        points.append(torch.cat([residual, parts[..., : problem.count].sum(-1), signals], 1).cpu().numpy())
+        left = windows.residual[0] - parts[..., problem.count :].sum(-1)
+        read = (windows.share[0, :, None] @ windows.signals[0])[:, 0]
+        points.append(torch.cat([left, parts[..., : problem.count].sum(-1), read], 1).cpu().numpy())
     residual, fit, signals = np.hsplit(np.vstack(points), [6, 12])
     unit = np.repeat([problem.vehicle.mass, 1.0], 3)
     rows = np.flatnonzero(fit.any(0) if fit.any() else problem.vehicle.estimated_axes)

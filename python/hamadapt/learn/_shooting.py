@@ -48,8 +48,9 @@ class _Shot:
         missed = rollouts.end[:, 12:] - end[:, 12:]
         missed[:, :3] = rollouts.end[:, 12:15] - times(_turn(rollouts.end, end), end[:, 12:15])
         before, after = (self._state(rollouts, state) for state in (rollouts.start, rollouts.end))
-        middle = ((a + b) / 2 for a, b in zip(before, after, strict=True))
-        found = self._wrench(*middle, rollouts.output[:, 0], rollouts.extra) + missed / rollouts.duration
+        position, rotation, twist = ((a + b) / 2 for a, b in zip(before, after, strict=True))
+        modelled = self._wrench(position, rotation, twist, rollouts.output[:, 0], rollouts.extra)
+        found = modelled + missed / rollouts.duration
         require_finite(found, "integrating the logs")
         solved = np.zeros((len(timeline.output), 6))
         solved[rows] = found.cpu().numpy()

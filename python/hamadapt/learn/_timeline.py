@@ -130,7 +130,7 @@ def line_up(
     settled = np.searchsorted(time, time[first] + delay + _SETTLING_LAGS * vehicle.lag - 1e-9)
     runs = np.column_stack([np.clip(settled, first, (first + last) // 2), last])[last > first]
     extra = _extra(log, signals)
-    runs = _where_known(runs, np.isfinite(extra).all(1))
+    runs = _where_known(runs, np.asarray(np.isfinite(extra).all(1)))
     if not len(runs):
         raise HamadaptError(f"{log.name}: the signals {', '.join(signals)} are never all known in flight")
     if accelerometer is None:

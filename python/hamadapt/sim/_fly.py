@@ -79,7 +79,8 @@ def fly(
     # page faults take a quarter of a built-in flight.
     np.empty(min(steps * 100, 4_000_000))
     time = sensing._times(steps, dt, rng)
-    arrays = _arrays(time, vehicle, size, trajectory, condition) | {"telling": tellings(airborne, time[:-1])}
+    arrays = _arrays(time, vehicle, size, trajectory, condition)
+    arrays["telling"] = tellings(airborne, time[:-1])
     state = arrays["state"]
     state[0] = _start(vehicle, condition, arrays["reference"][0], start)
     try:

@@ -52,7 +52,7 @@ def _mobility(mass_matrix: Array, vehicle: Vehicle, points: Array) -> float:
     """The greatest acceleration of any of the body's `points` under one newton there, or more."""
     free = np.ix_(vehicle.free_axes, vehicle.free_axes)
     levers = (np.hstack([np.eye(3), np.cross(point, np.eye(3))])[:, vehicle.free_axes] for point in points)
-    return (
+    return float(
         max(np.linalg.norm(lever @ np.linalg.solve(mass_matrix[free], lever.T), 2) for lever in levers) or 1.0
     )
 

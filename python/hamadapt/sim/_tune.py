@@ -204,7 +204,8 @@ def tune(
     settings = resolve(vehicle, model, dt, law, None, delay, output)
     sensing, rng = replace(sensing, delay=delay), np.random.default_rng(seed)
     trials, unseen = draw_trials(settings, sensing, rng), draw_trials(settings, sensing, rng)
-    search, point, reached = _Search(settings, trials, max_activity), None, 0.0
+    search, reached = _Search(settings, trials, max_activity), 0.0
+    point: Array | None = None
     for margin in _RUNGS:
         if point is None or not search.holds(point, margin):
             stage = "tuning" if point is None else f"softening for {1000 * margin:g} ms"
