@@ -136,7 +136,8 @@ class Sortie:
         )
         return remembered(sim.held(whole, self.drawn["setpoint_rate"]))
 
-    def fly(self, pilot: Pilot | CascadedPid) -> sim.Flight:
+    def fly(self, pilot: Pilot | CascadedPid, told: bool = False) -> sim.Flight:
+        """If `told`, `airborne` is cleared while it waits to take off, as any caller can."""
         return sim.fly(
             pilot,
             self.trajectory,
@@ -144,6 +145,7 @@ class Sortie:
             condition=self.condition,
             sensing=self.sensing,
             start="ground",
+            airborne=(lambda time: False if time < WAIT else None) if told else None,
             seed=self.seed,
         )
 

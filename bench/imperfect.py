@@ -2,7 +2,7 @@
 
 python bench/imperfect.py
 python bench/imperfect.py --flights 100 --seed 5000 --worst 10 --gains precise
-python bench/imperfect.py --search-pid 6 --flights 20 --seed 1    # finds the second PID's rule
+python bench/imperfect.py --search-pid 8 --flights 80 --seed 3    # finds the second PID's rule
 """
 
 import argparse
@@ -20,10 +20,26 @@ import hamadapt
 from hamadapt.sim._pid import CascadedPid, PidRule
 
 Scores = list[dict[str, float]]
-# The first was chosen to keep a margin on every vehicle. The second is what --search-pid makes of it.
+# The first was chosen to keep a margin on every vehicle. The second is the best that --search-pid made of it
+# on 80 vehicles, and the third what it made of it on 20, which are too few to keep the limits on others.
 PID_RULES = {
     "cautious PID": PidRule(),
     "searched PID": PidRule(
+        allowance=0.0292,
+        lead=0.658,
+        rate=1.19,
+        attitude=0.539,
+        velocity=0.482,
+        climb=0.561,
+        fix_allowance=0.0335,
+        position=0.315,
+        rate_integral=0.12,
+        velocity_integral=0.225,
+        velocity_derivative=0.182,
+        rate_filter=0.00847,
+        velocity_filter=0.102,
+    ),
+    "bold PID": PidRule(
         allowance=0.0262,
         lead=0.826,
         rate=1.16,
@@ -43,14 +59,16 @@ SEARCH_SEED = 1_000_000
 MOST_OSCILLATING = 0.01  # the share of flights, for the PID as for the controller
 
 
-def fly_controller(sorties: Sequence[Sortie], gains: Any = None, model: str | None = None) -> Scores:
+def fly_controller(
+    sorties: Sequence[Sortie], gains: Any = None, model: str | None = None, told: bool = False
+) -> Scores:
     """`gains` is what a Controller takes, or a function of the default controller that gives it."""
 
     def controller(sortie: Sortie, chosen: Any) -> hamadapt.Controller:
         return hamadapt.Controller(sortie.vehicle, model, dt=DT, delay=DELAY, gains=chosen)
 
     return [
-        score(each.fly(controller(each, gains(controller(each, None)) if callable(gains) else gains)))
+        score(each.fly(controller(each, gains(controller(each, None)) if callable(gains) else gains), told))
         for each in sorties
     ]
 
@@ -104,6 +122,7 @@ def main() -> None:
     )
     parser.add_argument("--model", help='"physics"; by default the observer flies')
     parser.add_argument("--worst", type=int, default=0, help="list that many flights, with their draws")
+    parser.add_argument("--told", action="store_true", help="clear `airborne` while it waits to take off")
     parser.add_argument("--no-pid", action="store_true")
     parser.add_argument("--search-pid", type=int, nargs="?", const=20, metavar="GENERATIONS")
     args = parser.parse_args()
@@ -114,7 +133,7 @@ def main() -> None:
     scores: Scores = []
     baselines: dict[str, Scores] = {} if args.no_pid else {name: [] for name in PID_RULES}
     for sortie in map(Sortie, seeds):
-        scores += fly_controller([sortie], gains, args.model)
+        scores += fly_controller([sortie], gains, args.model, args.told)
         for name, flown in baselines.items():
             flown += fly_pid([sortie], PID_RULES[name])
     report: dict[str, Any] = {"flights": args.flights, "hamadapt": summary(scores)}

@@ -129,6 +129,7 @@ CASES = [
         ("quad", {"degrees": (-4, 5)}),
         ("octocopter", {"degrees": (0, 5), "speed": 0.3}),
     ),
+    *each(faults.told_to_wait, {"moved": 0.05}, ("crazyflie", {"drift": 0.03}), ("quad", {"drift": 0.08})),
     *each(
         faults.growing_load,
         {"grounded": 0, "error": 0.3},

@@ -204,6 +204,15 @@ def off_centre_load(rig, share, offset):
     return {"excursion": flight.error.max()}
 
 
+def told_to_wait(rig, drift):
+    """Lighter than its file says, in wind, with its reference `drift` m above it, as if its height had drifted."""
+    air = {"feet": True, "ground_height": 0.0, "mass_factor": 0.8, "wind": (5, 0, 0)}
+    height = rig.fly(sim.hover((0, 0, 0)), 0.1, air=air, start="ground").position[0, 2]
+    path = sim.hover((0, 0, height + drift))
+    flight = rig.fly(path, 3, air=air, start="ground", airborne=lambda time: False)
+    return {"moved": np.linalg.norm(flight.position - flight.position[0], axis=1).max()}
+
+
 def weak_rotor(rig, rotor, shares):
     """The rotor takes each of `shares` for 10 s in turn, from 3 s on. The last 4 s of each are scored."""
     healthy = np.ones(rig.vehicle.actuators)

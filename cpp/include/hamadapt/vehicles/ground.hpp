@@ -92,7 +92,8 @@ class Ground {
     const bool rocks = memory.upheld && strain.z() < kRestingThrust * memory.anchor.z();
     const bool still = std::abs(v.z()) < (rocks ? kFalling : kStillClimb) &&
                        square(v.x()) + square(v.y()) < square(kStillSpeed);
-    const bool rises = now.above < -kClearance || (now.climb > kClimb && now.above < kClearance);
+    const S gap = told == Airborne::kNo ? kToldClearance : kClearance;
+    const bool rises = now.above < -gap || (now.climb > kClimb && now.above < kClearance);
     if (is_grounded(memory)) {
       return stand(memory, now, told, still, rises, dt);
     }
@@ -117,15 +118,17 @@ class Ground {
   static constexpr S kStillSpeed = S(0.3);   // m/s, sideways, where estimates are worse
   static constexpr S kStillRate = S(0.15);   // rad/s
   static constexpr S kClearance = S(0.015);  // m: a reference further above than noise means to rise
-  static constexpr S kClimb = S(0.02);       // m/s, of a reference that means to rise
-  static constexpr S kLiftOff = S(0.03);     // m risen, after which it flies
-  static constexpr S kOnTarget = S(0.006);   // of the weight in feedback: about 5 mm
-  static constexpr S kUpheld = S(0.04);      // of the weight in feedback: three times its noise
-  static constexpr S kLandingSpeed = 1;      // m/s, sideways: nothing lands faster
-  static constexpr S kFalling = S(0.3);      // m/s: a tenth of a second of falling at the resting thrust
-  static constexpr S kBorne = S(0.1);        // of the weight: more than a gust in a hover takes off
-  static constexpr S kLevered = S(0.06);     // rad of tilt error, which in the air would turn the vehicle
-  static constexpr S kProbe = S(0.85);       // of the thrust: 1.5 m/s^2, which shows within about 5 cm
+  // m. While it is told that it stands, it does not steer, so a drift of the height must not lift it.
+  static constexpr S kToldClearance = S(0.1);
+  static constexpr S kClimb = S(0.02);      // m/s, of a reference that means to rise
+  static constexpr S kLiftOff = S(0.03);    // m risen, after which it flies
+  static constexpr S kOnTarget = S(0.006);  // of the weight in feedback: about 5 mm
+  static constexpr S kUpheld = S(0.04);     // of the weight in feedback: three times its noise
+  static constexpr S kLandingSpeed = 1;     // m/s, sideways: nothing lands faster
+  static constexpr S kFalling = S(0.3);     // m/s: a tenth of a second of falling at the resting thrust
+  static constexpr S kBorne = S(0.1);       // of the weight: more than a gust in a hover takes off
+  static constexpr S kLevered = S(0.06);    // rad of tilt error, which in the air would turn the vehicle
+  static constexpr S kProbe = S(0.85);      // of the thrust: 1.5 m/s^2, which shows within about 5 cm
   static constexpr S kRestingThrust =
       S(0.6);  // of a hover: firm on its feet, with rotors quick to lift again
   // In s:
