@@ -105,7 +105,9 @@ def tinympc_timer(calls: list[tuple[Any, ...]], iterations: int) -> Timer:
 def mellinger_timer(flight: Flight) -> Timer:
     """crazyflow's three stages under one `jax.jit`, in float32, with the inputs already on its device."""
     import jax
-    from crazyflow.control import mellinger, parametrize
+
+    with contextlib.redirect_stdout(sys.stderr):  # It prints what it could not import.
+        from crazyflow.control import mellinger, parametrize
 
     position_loop, attitude_loop, mixer = (
         parametrize(stage, "cf2x_L250", xp=jax.numpy)

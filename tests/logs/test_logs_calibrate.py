@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from hamadapt import load_vehicle
+from hamadapt import Controller, load_vehicle, sim
 from hamadapt._lag import delivered
 from hamadapt.cli import main
 from hamadapt.logs import calibrate
@@ -94,3 +94,19 @@ def test_inspect_reports_every_log_and_fails_if_one_is_wrong(tmp_path, run):
     assert status == 2 and "good.npz" in out and "wrong.npz" in out
     assert 'set [rate] unit = "deg/s"' in error and "absent.csv: log file not found" in error
     assert run("inspect", tmp_path / "wrong.npz", "--columns", tmp_path / "map.toml")[0] == 0
+
+
+def test_stiff_gains_do_not_pass_for_a_long_lag_on_a_light_body():
+    vehicle = load_vehicle("crazyflie").replace(actuators={"lag": 0.04})
+    logs = [
+        sim.fly(
+            Controller(vehicle, dt=0.005, delay=0.01, gains="precise"),
+            sim.wander(vehicle, seed=seed),
+            15.0,
+            sensing="field",
+            seed=seed,
+        ).to_log(f"flight {seed}")
+        for seed in range(2)
+    ]
+    report = calibrate(logs, vehicle.replace(actuators={"lag": 0.0})).report
+    assert report["lag"] == pytest.approx(0.04, rel=0.05)

@@ -27,7 +27,7 @@ _PIECE_S = 4.0
 _MOST_PIECES = 60
 _ORDER = 10  # of the noise model
 _ROUNDS = 25
-_MOST_GAIN = 2.0
+_MOST_GAINS = (2.0, 4.0)  # of a multirotor's force, and of its torques, whose inertia may be a guess
 
 
 @dataclass
@@ -164,9 +164,9 @@ def fit_response(data: Record, vehicle: Vehicle, axes: Sequence[int]) -> Respons
 
     def cost(times: Array) -> float:
         fits = [fit_axis(part, 1.0) for part in columns(times)]
-        # A very long lag with a very large gain mimics a short one. Weight fixes a multirotor's gain.
-        excess = [max(math.log(abs(fit.weights[1]) / _MOST_GAIN + 1e-9), 0.0) for fit in fits]
-        return sum(fit.cost for fit in fits) + excess[0] * (vehicle.tilts)
+        # A very long lag with a very large gain mimics a short one. A multirotor's gains are roughly known.
+        gains = (abs(fit.weights[1]) / _MOST_GAINS[axis // 3] for axis, fit in zip(axes, fits, strict=True))
+        return sum(fit.cost for fit in fits) + vehicle.tilts * sum(math.log(max(gain, 1.0)) for gain in gains)
 
     grid = [(lag, delay) for lag in (0.002, 0.03, 0.08) for delay in (0.002, 0.01, 0.02, 0.04)]
     start = min(np.array([*grid, (0.2, 0.01)]), key=cost)
