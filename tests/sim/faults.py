@@ -205,7 +205,7 @@ def off_centre_load(rig, share, offset):
 
 
 def told_to_wait(rig, drift):
-    """Lighter than its file says, in wind, with its reference `drift` m above it, as if its height had drifted."""
+    """Lighter than its file says, in wind, and with a height that has drifted `drift` m down."""
     air = {"feet": True, "ground_height": 0.0, "mass_factor": 0.8, "wind": (5, 0, 0)}
     height = rig.fly(sim.hover((0, 0, 0)), 0.1, air=air, start="ground").position[0, 2]
     path = sim.hover((0, 0, height + drift))

@@ -27,7 +27,7 @@ _PIECE_S = 4.0
 _MOST_PIECES = 60
 _ORDER = 10  # of the noise model
 _ROUNDS = 25
-_MOST_GAINS = (2.0, 4.0)  # of a multirotor's force, and of its torques, whose inertia may be a guess
+_MOST_GAIN = 2.0  # of a multirotor's axes. At 4, flights under stiff gains pass for those of a long lag.
 
 
 @dataclass
@@ -165,7 +165,7 @@ def fit_response(data: Record, vehicle: Vehicle, axes: Sequence[int]) -> Respons
     def cost(times: Array) -> float:
         fits = [fit_axis(part, 1.0) for part in columns(times)]
         # A very long lag with a very large gain mimics a short one. A multirotor's gains are roughly known.
-        gains = (abs(fit.weights[1]) / _MOST_GAINS[axis // 3] for axis, fit in zip(axes, fits, strict=True))
+        gains = (abs(fit.weights[1]) / _MOST_GAIN for fit in fits)
         return sum(fit.cost for fit in fits) + vehicle.tilts * sum(math.log(max(gain, 1.0)) for gain in gains)
 
     grid = [(lag, delay) for lag in (0.002, 0.03, 0.08) for delay in (0.002, 0.01, 0.02, 0.04)]
