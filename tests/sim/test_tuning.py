@@ -17,7 +17,7 @@ TIMES = ("response_time", "smoothing_time")  # A longer one is softer.
 def tunings():
     return {
         margin: sim.tune(
-            CRAZYFLIE.vehicle, dt=CRAZYFLIE.dt, delay_margin=margin, max_activity=0.02, generations=2
+            CRAZYFLIE.vehicle, dt=CRAZYFLIE.dt, delay_margin=margin, max_activity=0.02, generations=4
         )
         for margin in (0.01, 0.04)
     }

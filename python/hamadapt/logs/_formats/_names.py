@@ -1,6 +1,5 @@
 """Standard column names, which need no map."""
 
-import re
 from typing import Any
 from urllib.parse import unquote
 
@@ -16,7 +15,6 @@ _VECTORS = {
     "specific_force": ("specific_force_{}",),
     "rate_command": ("rate_command_{}",),
 }
-_SIGNAL = re.compile(rf"{SIGNAL_PREFIX[:-1]}[_ ](.+)", re.IGNORECASE)
 _COMMANDS = {"command": "thrust", "thrust": "thrust", "u": "thrust", "rpm": "rpm"}
 
 
@@ -54,9 +52,11 @@ def standard_layout(source: Source) -> dict[str, Any]:
     offer("airborne", ["airborne"])
     offer("throttle", ["throttle"] * ("command" not in layout))
     signals = {
-        unquote(match[1]): name
+        unquote(name[len(SIGNAL_PREFIX) :]): name
         for name in source.names
-        if (match := _SIGNAL.fullmatch(name)) and source.names.count(name) == 1
+        if name.lower().startswith(SIGNAL_PREFIX)
+        and len(name) > len(SIGNAL_PREFIX)
+        and source.names.count(name) == 1
     }
     if signals:
         layout["signals"] = layout.get("signals", {}) | signals
