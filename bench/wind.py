@@ -42,7 +42,7 @@ COLORS = {
 ACCELEROMETER: dict[str, Any] = {
     "accelerometer": 0.1,
     "accelerometer_bias": 0.2,
-    "accelerometer_vibration": 0.2,
+    "accelerometer_vibration": 1.0,
 }
 
 
