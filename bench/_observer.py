@@ -9,7 +9,7 @@ from hamadapt.sim import fly, random_condition, tune, wander
 from hamadapt.sim._sensing import SENSING
 
 SEARCHES = 3
-GENERATIONS = 20
+GENERATIONS = 40
 MARGINS = (0.01, 0.02, 0.03)  # s of undeclared delay
 
 

@@ -11,7 +11,7 @@ import struct
 import tempfile
 import time
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from importlib import import_module
@@ -81,7 +81,7 @@ def dataflash_blocks(binary: bool, minutes: int) -> Iterator[bytes]:
         packed = b"\xa3\x95\x80" + struct.pack("<BB4s16s64s", i, size, *map(str.encode, texts))
         yield packed if binary else f"FMT, {i}, {size}, {', '.join(texts)}\n".encode()
     for stamp, motion, turning, pulses in ardupilot_rows(minutes):
-        records = motion, np.degrees(turning[:3]).tolist(), turning[3:], pulses
+        records: list[Sequence[float]] = [motion, [*np.degrees(turning[:3])], turning[3:], pulses]
         for i, ((name, (codes, _)), values) in enumerate(zip(types.items(), records, strict=True)):
             packed = b"\xa3\x95" + struct.pack("<B" + codes, i, stamp, *values)
             yield packed if binary else f"{name}, {stamp}, {', '.join(f'{v:.6g}' for v in values)}\n".encode()
