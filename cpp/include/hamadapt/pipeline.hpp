@@ -219,6 +219,7 @@ class Pipeline {
                              motion.twist.angular,
                              demand.pull * per_weight,
                              demand.error.attitude,
+                             motion.place.rotation.z,
                              motion.place.position.z(),
                              (motion.place.position.z() - target.path.position.z()) * target.tracked.z(),
                              target.path.velocity.z(),

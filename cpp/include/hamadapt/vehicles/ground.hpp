@@ -22,6 +22,7 @@ struct Footing {
   V3<S> rate;
   V3<S> pull;  // the position feedback
   V3<S> attitude_error;
+  V3<S> up;  // body z, in the world
   S height;
   S above;       // m over the reference
   S climb;       // m/s, of the reference
@@ -41,6 +42,7 @@ class Ground {
   struct Memory {
     S weights[Size];  // as they were in free flight, to go back to
     V3<S> anchor;     // the strain, as it was then
+    V3<S> first_up;   // body z at the start
     V3<S> velocity;   // these three are low-passed
     V3<S> rate;
     V3<S> pull;
@@ -52,12 +54,14 @@ class Ground {
     bool pressed;  // The ground bears some of the weight.
     bool upheld;
     bool has_anchor;
+    bool has_tilted;  // since the start. Until then it may be waiting on its feet, and skid in a wind.
   };
 
   /// `response` is the time, in s, from a command to its first sign in the state.
   void configure(S weight, S response) {
     weight_ = weight;
     probe_time_ = kProbeTime + 2 * response;
+    stuck_time_ = kStuckTime + 2 * response;
   }
 
   [[nodiscard]] HAMADAPT_INLINE static bool is_grounded(const Memory& memory) {
@@ -84,15 +88,18 @@ class Ground {
     memory.rate = memory.rate + (now.rate - memory.rate) * take;
     memory.pull = memory.pull + (now.pull - memory.pull) * take;
     const V3<S> v = memory.velocity;
+    memory.first_up = memory.has_anchor ? memory.first_up : now.up;
+    memory.has_tilted = memory.has_tilted || !is_within(now.up - memory.first_up, kTilted);
     memory.upheld = told != Airborne::kYes && now.pull.z() > kUpheld && now.climb <= 0 &&
                     is_within(with_z(v, S(0)), kLandingSpeed);
     // The tilt that does not come, and the thrust that seems to be enough.
     const V3<S> strain = with_z(now.attitude_error, now.hover - larger(memory.pull.z(), S(0)));
     // Leaning into a wind, it comes down on two feet and rocks there.
     const bool rocks = memory.upheld && strain.z() < kRestingThrust * memory.anchor.z();
-    const bool still = std::abs(v.z()) < (rocks ? kFalling : kStillClimb) &&
-                       square(v.x()) + square(v.y()) < square(kStillSpeed);
-    const S gap = told == Airborne::kNo ? kToldClearance : kClearance;
+    const bool still =
+        std::abs(v.z()) < (rocks ? kFalling : kStillClimb) &&
+        square(v.x()) + square(v.y()) < square(memory.has_tilted ? kStillSpeed : kLandingSpeed);
+    const S gap = told == Airborne::kNo || !memory.has_tilted ? kToldClearance : kClearance;
     const bool rises = now.above < -gap || (now.climb > kClimb && now.above < kClearance);
     if (is_grounded(memory)) {
       return stand(memory, now, told, still, rises, dt);
@@ -118,7 +125,7 @@ class Ground {
   static constexpr S kStillSpeed = S(0.3);   // m/s, sideways, where estimates are worse
   static constexpr S kStillRate = S(0.15);   // rad/s
   static constexpr S kClearance = S(0.015);  // m: a reference further above than noise means to rise
-  // m. While it is told that it stands, it does not steer, so a drift of the height must not lift it.
+  // m. One that stands does not steer. While it is told so, or waits, a drift of the height must not lift it.
   static constexpr S kToldClearance = S(0.1);
   static constexpr S kClimb = S(0.02);      // m/s, of a reference that means to rise
   static constexpr S kLiftOff = S(0.03);    // m risen, after which it flies
@@ -130,12 +137,15 @@ class Ground {
   static constexpr S kLevered = S(0.06);    // rad of tilt error, which in the air would turn the vehicle
   static constexpr S kProbe = S(0.85);      // of the thrust: 1.5 m/s^2, which shows within about 5 cm
   static constexpr S kRestingThrust =
-      S(0.6);  // of a hover: firm on its feet, with rotors quick to lift again
+      S(0.6);                             // of a hover: firm on its feet, with rotors quick to lift again
+  static constexpr S kTilted = S(0.035);  // rad: more than an attitude's noise, and than feet give
+  static constexpr S kStuck = S(0.03);    // rad of tilt error, which in the air would soon tilt it by that
   // In s:
-  static constexpr S kBorneTime = S(0.15);    // longer than the turn at the top of a bounce
-  static constexpr S kLeveredTime = S(0.4);   // longer than the estimate takes to balance a fault
-  static constexpr S kHeldTime = 1;           // in which a load that is too heavy would have pulled it down
-  static constexpr S kProbeTime = S(0.3);     // twice what kProbe needs to pass kStillClimb
+  static constexpr S kBorneTime = S(0.15);   // longer than the turn at the top of a bounce
+  static constexpr S kLeveredTime = S(0.4);  // longer than the estimate takes to balance a fault
+  static constexpr S kStuckTime = S(0.1);    // beyond twice the response: in which that error would be halved
+  static constexpr S kHeldTime = 1;          // in which a load that is too heavy would have pulled it down
+  static constexpr S kProbeTime = S(0.3);    // twice what kProbe needs to pass kStillClimb
   static constexpr S kRockingTime = S(0.15);  // in which a large vehicle drops from two feet onto four
   static constexpr S kPardon = 1;
   static constexpr S kQuickMemory = S(0.3);  // of the anchor in motion: long beside a touchdown's knock
@@ -164,16 +174,19 @@ class Ground {
     const bool borne = change.z() < -kBorne;
     if (memory.phase == Phase::kProbing) {
       memory.time += dt;
-      return memory.time < probe_time_ ? Event::kNone : land(memory, now, rises);
+      return memory.time < probe_time_ && (memory.has_tilted || !rises) ? Event::kNone
+                                                                        : land(memory, now, rises);
     }
-    const bool levered = !is_within(with_z(change, S(0)), kLevered) && is_within(memory.rate, kStillRate);
+    const bool stuck = !memory.has_tilted && !is_within(with_z(now.attitude_error, S(0)), kStuck);
+    const bool levered =
+        stuck || (!is_within(with_z(change, S(0)), kLevered) && is_within(memory.rate, kStillRate));
     const bool held = now.at_most && change.z() > kBorne && std::abs(memory.velocity.z()) < kStillClimb / 2;
     memory.time = (borne || levered || held) && memory.pardon == 0 ? memory.time + dt : S(0);
-    if (memory.time < (borne ? kBorneTime : held ? kHeldTime : kLeveredTime)) {
+    if (memory.time < (stuck ? stuck_time_ : borne ? kBorneTime : held ? kHeldTime : kLeveredTime)) {
       return Event::kNone;
     }
-    memory.pressed = borne;
-    if (held) {
+    memory.pressed = borne || stuck;
+    if (held || (stuck && rises)) {
       return land(memory, now, rises);
     }
     memory.phase = Phase::kProbing;
@@ -208,6 +221,7 @@ class Ground {
 
   S weight_;
   S probe_time_;
+  S stuck_time_;
 };
 
 }  // namespace hamadapt::detail

@@ -21,8 +21,11 @@ class Multirotor {
                               Demand<S>& demand) const {
     DesiredRate<S> desired;  // NOLINT(*-member-init): filled below
     steering_.steer(situation, desired, demand);
-    if (situation.stance.resting) {
-      desired = {{}, desired.correction * kRestingShare, {}, desired.attitude_error};
+    if (situation.stance.grounded) {
+      desired = {{},
+                 desired.correction * (situation.stance.resting ? kRestingShare : kLiftingShare),
+                 {},
+                 desired.attitude_error};
     }
     const V3<S> rate = situation.motion.twist.angular;
     Turning<S> turning = rate_.turning(rate, desired);
@@ -49,6 +52,7 @@ class Multirotor {
 
  private:
   static constexpr S kRestingShare = S(0.05);  // of the attitude feedback, so as not to lean on the ground
+  static constexpr S kLiftingShare = S(0.3);   // so that one which leans on a foot is not flung level
   static constexpr S kYawShare = S(0.45);  // of the spare torque; the rest is for feedback and for tilting
   static constexpr S kMostYaw = 12;        // rad/s^2: full speed within a quarter of a second
 
