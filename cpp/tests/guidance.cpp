@@ -51,6 +51,26 @@ TEST_CASE("a shaped jump has the derivatives of its own position") {
   CHECK(near(last.position, V3(3, 0, 0), 1e-6));
 }
 
+TEST_CASE("a vehicle that drifts and does not tilt as asked is on its feet") {
+  for (const bool tilts : {false, true}) {
+    using Ground = detail::Ground<double, 1>;
+    Ground ground{};
+    ground.configure(1, 0.03);
+    Ground::Memory memory{};
+    detail::Footing<double> now{};
+    now.hover = now.thrust = 1;
+    for (int step = 0; step < 200; ++step) {
+      now.velocity = {0.004 * step, 0, 0};
+      now.attitude_error = {0, 0.001 * step, 0};
+      now.up = {tilts ? -0.001 * step : 0, 0, 1};
+      const double weights[1] = {};
+      ground.update(memory, now, hamadapt::Airborne::kDetect, weights, 0.005);
+    }
+    CHECK(Ground::is_grounded(memory) == !tilts);
+    CHECK((ground.stance(memory).most_thrust < 1) == !tilts);
+  }
+}
+
 TEST_CASE("the probe tells the ground from a load that grows lighter") {
   for (const bool on_ground : {true, false}) {
     using Ground = detail::Ground<double, 1>;

@@ -54,7 +54,8 @@ class Ground {
     bool pressed;  // The ground bears some of the weight.
     bool upheld;
     bool has_anchor;
-    bool has_tilted;  // since the start. Until then it may be waiting on its feet, and skid in a wind.
+    bool has_tilted;  // since the start
+    bool skids;       // It has moved sideways but never tilted, as one does that waits on its feet in a wind.
   };
 
   /// `response` is the time, in s, from a command to its first sign in the state.
@@ -90,16 +91,16 @@ class Ground {
     const V3<S> v = memory.velocity;
     memory.first_up = memory.has_anchor ? memory.first_up : now.up;
     memory.has_tilted = memory.has_tilted || !is_within(now.up - memory.first_up, kTilted);
+    memory.skids = !memory.has_tilted && (memory.skids || !is_within(with_z(v, S(0)), kSkid));
     memory.upheld = told != Airborne::kYes && now.pull.z() > kUpheld && now.climb <= 0 &&
                     is_within(with_z(v, S(0)), kLandingSpeed);
     // The tilt that does not come, and the thrust that seems to be enough.
     const V3<S> strain = with_z(now.attitude_error, now.hover - larger(memory.pull.z(), S(0)));
     // Leaning into a wind, it comes down on two feet and rocks there.
     const bool rocks = memory.upheld && strain.z() < kRestingThrust * memory.anchor.z();
-    const bool still =
-        std::abs(v.z()) < (rocks ? kFalling : kStillClimb) &&
-        square(v.x()) + square(v.y()) < square(memory.has_tilted ? kStillSpeed : kLandingSpeed);
-    const S gap = told == Airborne::kNo || !memory.has_tilted ? kToldClearance : kClearance;
+    const bool still = std::abs(v.z()) < (rocks ? kFalling : kStillClimb) &&
+                       square(v.x()) + square(v.y()) < square(memory.skids ? kLandingSpeed : kStillSpeed);
+    const S gap = told == Airborne::kNo || memory.skids ? kToldClearance : kClearance;
     const bool rises = now.above < -gap || (now.climb > kClimb && now.above < kClearance);
     if (is_grounded(memory)) {
       return stand(memory, now, told, still, rises, dt);
@@ -125,7 +126,7 @@ class Ground {
   static constexpr S kStillSpeed = S(0.3);   // m/s, sideways, where estimates are worse
   static constexpr S kStillRate = S(0.15);   // rad/s
   static constexpr S kClearance = S(0.015);  // m: a reference further above than noise means to rise
-  // m. One that stands does not steer. While it is told so, or waits, a drift of the height must not lift it.
+  // m. One that stands does not steer. While it is told so, or skids, a drift of the height must not lift it.
   static constexpr S kToldClearance = S(0.1);
   static constexpr S kClimb = S(0.02);      // m/s, of a reference that means to rise
   static constexpr S kLiftOff = S(0.03);    // m risen, after which it flies
@@ -140,6 +141,7 @@ class Ground {
       S(0.6);                             // of a hover: firm on its feet, with rotors quick to lift again
   static constexpr S kTilted = S(0.035);  // rad: more than an attitude's noise, and than feet give
   static constexpr S kStuck = S(0.03);    // rad of tilt error, which in the air would soon tilt it by that
+  static constexpr S kSkid = S(0.06);     // m/s: above the noise of that velocity, once it is low-passed
   // In s:
   static constexpr S kBorneTime = S(0.15);   // longer than the turn at the top of a bounce
   static constexpr S kLeveredTime = S(0.4);  // longer than the estimate takes to balance a fault
@@ -174,10 +176,9 @@ class Ground {
     const bool borne = change.z() < -kBorne;
     if (memory.phase == Phase::kProbing) {
       memory.time += dt;
-      return memory.time < probe_time_ && (memory.has_tilted || !rises) ? Event::kNone
-                                                                        : land(memory, now, rises);
+      return memory.time < probe_time_ && !(memory.skids && rises) ? Event::kNone : land(memory, now, rises);
     }
-    const bool stuck = !memory.has_tilted && !is_within(with_z(now.attitude_error, S(0)), kStuck);
+    const bool stuck = memory.skids && !is_within(with_z(now.attitude_error, S(0)), kStuck);
     const bool levered =
         stuck || (!is_within(with_z(change, S(0)), kLevered) && is_within(memory.rate, kStillRate));
     const bool held = now.at_most && change.z() > kBorne && std::abs(memory.velocity.z()) < kStillClimb / 2;
