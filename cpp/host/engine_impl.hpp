@@ -86,7 +86,7 @@ class EngineImpl final : public host::Engine {
   [[nodiscard]] int signal_count() const noexcept override { return network_.signals; }
 
   Status step(const host::Inputs& inputs, double dt, double* command) noexcept override {
-    return step_one(memories_[0], inputs, dt, command);
+    return step_one(memories_[0], inputs, dt, command, {nullptr});
   }
 
   void step_some(std::ptrdiff_t first, std::ptrdiff_t last, const host::Inputs& in,
@@ -95,12 +95,11 @@ class EngineImpl final : public host::Engine {
       return rows != nullptr ? rows + offset : nullptr;
     };
     for (std::ptrdiff_t i = first; i < last; ++i) {
-      prefetch(memories_.data() + std::min(i + 1, last - 1));
       step_one(memories_[i],
                {in.position + 3 * i, in.quaternion_xyzw + 4 * i, in.velocity_world + 3 * i,
                 in.rate_body + 3 * i, in.reference + reference_stride * i,
                 row(in.signals, network_.signals * i), row(in.specific_force, 3 * i)},
-               dt, commands + command_size() * i);
+               dt, commands + command_size() * i, {i + 1 < last ? &memories_[i + 1] : nullptr});
     }
   }
 
@@ -154,21 +153,42 @@ class EngineImpl final : public host::Engine {
   using Steps = Pipeline<double, A, L, host::kHistory, RigidBody<double, A>>;
   using Memory = typename Steps::Memory;
 
-  Status step_one(Memory& memory, const host::Inputs& in, double dt, double* command) const noexcept {
+  /// A large batch does not fit the cache, so each controller is fetched while the one before it runs. A
+  /// processor stalls if it is asked for more than about twenty lines at once, hence in parts.
+  struct Fetch {
+    const Memory* next;  // or null
+
+    HAMADAPT_INLINE void operator()([[maybe_unused]] int pause) const {
+#ifdef __GNUC__
+      constexpr int kLine = 64;     // bytes
+      constexpr int kRecent = 256;  // bytes of the actuators' history, all that a short delay uses
+      constexpr int kLines = (offsetof(Memory, actuators) + kRecent) / (kLine * kPauses) + 1;
+      if (next != nullptr) {
+        for (int line = pause * kLines; line < (pause + 1) * kLines; ++line) {
+          __builtin_prefetch(reinterpret_cast<const char*>(next) + std::ptrdiff_t{kLine} * line, 0, 2);
+        }
+      }
+#endif
+    }
+  };
+
+  Status step_one(Memory& memory, const host::Inputs& in, double dt, double* command,
+                  Fetch fetch) const noexcept {
     if constexpr (A <= 6) {
-      return flat_step(memory, in, dt, command);
+      return flat_step(memory, in, dt, command, fetch);
     } else {
-      return plain_step(memory, in, dt, command);
+      return plain_step(memory, in, dt, command, fetch);
     }
   }
 
   /// All in one function, which is a little faster and takes long to compile.
-  HAMADAPT_FLATTEN Status flat_step(Memory& memory, const host::Inputs& in, double dt,
-                                    double* command) const noexcept {
-    return plain_step(memory, in, dt, command);
+  HAMADAPT_FLATTEN Status flat_step(Memory& memory, const host::Inputs& in, double dt, double* command,
+                                    Fetch fetch) const noexcept {
+    return plain_step(memory, in, dt, command, fetch);
   }
 
-  Status plain_step(Memory& memory, const host::Inputs& in, double dt, double* command) const noexcept {
+  Status plain_step(Memory& memory, const host::Inputs& in, double dt, double* command,
+                    Fetch fetch) const noexcept {
     static_assert(sizeof(Reference<double>) == host::kReferenceSize * sizeof(double));
     State<double> state;
     std::memcpy(state.position.data(), in.position, sizeof state.position);
@@ -178,7 +198,7 @@ class EngineImpl final : public host::Engine {
     const auto& reference = *reinterpret_cast<const Reference<double>*>(in.reference);
     typename Steps::Workspace workspace;  // NOLINT(*-member-init): written before it is read
     const Status status =
-        pipeline_.step(memory, workspace, state, reference, dt, {in.signals, in.specific_force});
+        pipeline_.step(memory, workspace, state, reference, dt, {in.signals, in.specific_force}, fetch);
     for (int j = 0; j < A && j < actuators_; ++j) {
       command[j] = memory.actuators.command[j];
     }
@@ -189,15 +209,6 @@ class EngineImpl final : public host::Engine {
       command[4] = memory.demand.attitude.w;
     }
     return status;
-  }
-
-  /// A large batch does not fit the cache, so fetch each controller while the one before it runs.
-  static void prefetch([[maybe_unused]] const Memory* memory) {
-#ifdef __GNUC__
-    for (std::size_t offset = 0; offset < offsetof(Memory, actuators) + 256; offset += 64) {
-      __builtin_prefetch(reinterpret_cast<const char*>(memory) + offset, 1, 2);
-    }
-#endif
   }
 
   double* unpad(const double* padded, double* to) const {

@@ -25,6 +25,15 @@ TEST_CASE("height comes before the sideways force") {
   CHECK(near(desired.rate, V3(0, 0, 0), 0));
 }
 
+TEST_CASE("rotors that seem stronger may lift more") {
+  detail::ForceLimits<double> limits{};
+  limits.configure(kPi / 4, 10, 20);
+  detail::DesiredForce<double> desired{{0, 0, 25}, {}, {}, 0};
+  CHECK(!limits.limit(desired, 0, 1.5));
+  CHECK(limits.limit(desired));
+  CHECK(desired.lift < 20);
+}
+
 TEST_CASE("the desired attitude's rates match finite differences") {
   const auto target = [](double t) {
     return detail::attitude_for_force<double>({{std::sin(2 * t), 0.8 * std::cos(t), 2 + 0.5 * t * t},

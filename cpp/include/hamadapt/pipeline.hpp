@@ -13,10 +13,18 @@
 
 namespace hamadapt::detail {
 
+/// A step calls its `meanwhile` with 0 to kPauses - 1, between stages. A batch fetches its next vehicle
+/// there.
+constexpr int kPauses = 6;
+struct Nothing {
+  HAMADAPT_INLINE void operator()(int /*pause*/) const {}
+};
+
 template <typename S, int A, int L, int History, typename Body>
 class Pipeline {
   using Matrices = BodyMatrices<S, A>;
   using Outputs = PerActuator<S, A>;
+  using Allocation = Allocator<S, A, (A > 4 || !AnyKind<S, Body>::kAlwaysTilts)>;  // Four rotors spare none.
   using Contact = Ground<S, Estimate<S, A, L>::kPadded>;
 
  public:
@@ -42,7 +50,7 @@ class Pipeline {
   /// The values that pass between the stages. They are too large for a firmware's stack.
   struct Workspace {
     typename Estimator<S, A, L>::Workspace estimator;
-    typename Allocator<S, A>::Workspace allocator;
+    typename Allocation::Workspace allocator;
     Reading<S> reading;
     Observation<S> seen;
     Target<S> target;
@@ -50,6 +58,7 @@ class Pipeline {
     Applied<S, A> applied;
     V6<S> external;  // the disturbance, as a body wrench
     Continuity continuity;
+    S strength;  // see Situation
   };
 
   template <typename... BodyArguments>
@@ -85,19 +94,23 @@ class Pipeline {
   }
 
   /// Leaves the command in memory.actuators.command and, for an autopilot, in memory.demand.
+  template <typename Meanwhile = Nothing>
   Status step(Memory& memory, Workspace& work, const State<S>& state, const Reference<S>& reference, S dt,
-              const Extras<S>& extras) const {
+              const Extras<S>& extras, Meanwhile meanwhile = {}) const {
     if (error_ != nullptr) {
       return kInvalidConfig;
     }
     const bool timed = within(dt, period_ * kShortestShare, kLongestPeriod);
     dt = timed ? dt : period_;
+    meanwhile(0);
     read_state(state, work.reading);
     Status status = reception_.receive(memory.reception, reference, dt, work.target, work.continuity);
     memory.actuators.advance(dt, lag_, traits_.lags_in_speed, depth_);
+    meanwhile(1);
     if (memory.started || can_start(status, work)) {
       status |= track(memory, work, timed, dt);
-      status |= work.seen.oriented ? fly(memory, work, extras, status, dt) : fall_back(memory, work, dt);
+      status |=
+          work.seen.oriented ? fly(memory, work, extras, status, dt, meanwhile) : fall_back(memory, work, dt);
     }
     if ((status & kNumerical) != 0) {
       reset(memory);
@@ -174,9 +187,11 @@ class Pipeline {
     return status;
   }
 
-  HAMADAPT_INLINE Status fly(Memory& memory, Workspace& work, const Extras<S>& extras, Status so_far,
-                             S dt) const {
+  template <typename Meanwhile>
+  HAMADAPT_INLINE Status fly(Memory& memory, Workspace& work, const Extras<S>& extras, Status so_far, S dt,
+                             Meanwhile meanwhile) const {
     Motion<S>& motion = work.seen.sample.motion;
+    meanwhile(2);
     const bool took_off = touch(memory, work, dt);
     const bool grounded = Contact::is_grounded(memory.ground) || memory.airborne == Airborne::kNo;
     const bool adapts = memory.adapting && !grounded;
@@ -191,9 +206,12 @@ class Pipeline {
     memory.adapted = memory.adapting;
     Status status = guidance_.guide(memory.guidance, motion, work.continuity, sets_out, work.seen.blindness,
                                     dt, work.target);
+    meanwhile(3);
     status |= estimate(memory, work, extras, adapts, learns, dt);
+    meanwhile(4);
     predict(memory, work);
     status |= control(memory, work);
+    meanwhile(5);
     backoff_.listen(memory.backoff,
                     grounded || Contact::may_touch(memory.ground) ? V3<S>{} : memory.demand.error.rate, dt);
     if (law_ == Law::kPaper && adapts &&
@@ -251,14 +269,16 @@ class Pipeline {
     } else if (learns && (law_ == Law::kComposite || law_ == Law::kObserver)) {
       status |= estimator_.learn(memory.estimator, work.estimator, motion.place.rotation, matrices.input,
                                  seen.impulse, work.applied, dt, memory.demand.feedback,
-                                 Contact::may_touch(memory.ground));
+                                 Contact::may_touch(memory.ground), memory.backoff.given_up);
       estimator_.guard(memory.estimator, work.target.path.jerk, dt);
     }
     work.external = estimator_.estimate(memory.estimator, work.estimator, motion, matrices.input,
                                         work.applied.output, work.disturbance);
+    work.strength = 1;
     if (traits_.weight > 0) {
-      memory.hover = (1 - work.disturbance.force_world.z() / traits_.weight) /
-                     lift_efficiency(matrices, faults(memory.estimator.estimate));
+      const S efficiency = lift_efficiency(matrices, faults(memory.estimator.estimate));
+      memory.hover = (1 - work.disturbance.force_world.z() / traits_.weight) / efficiency;
+      work.strength = larger(efficiency, S(1));
     }
     return status |
            estimator_.feel(memory.estimator, body_, motion, work.applied.wrench, extras.specific_force,
@@ -292,7 +312,8 @@ class Pipeline {
                                  work.disturbance,
                                  memory.guidance.heading,
                                  ground_.stance(memory.ground),
-                                 memory.backoff.given_up};
+                                 memory.backoff.given_up,
+                                 work.strength};
     kind_.visit([&](const auto& kind)
                     HAMADAPT_ALWAYS { kind.control(body_, matrices.mass, situation, memory.demand); });
     const S* const weak = faults(memory.estimator.estimate);
@@ -321,7 +342,7 @@ class Pipeline {
   Estimator<S, A, L> estimator_{};
   AnyKind<S, Body> kind_{};
   Backoff<S> backoff_{};
-  Allocator<S, A> allocator_{};
+  Allocation allocator_{};
   Traits<S> traits_{};
   S period_ = 1;
   S delay_ = 0;

@@ -29,7 +29,8 @@ HAMADAPT_INLINE S lift_efficiency(const BodyMatrices<S, A>& matrices, const S* f
 /// What a saturated vehicle keeps.
 enum class Priority : std::uint8_t { kDirection, kTilt };
 
-template <typename S, int A>
+/// Without `MaySearch` it has no least squares, which spares a quadrotor's firmware 2 KB.
+template <typename S, int A, bool MaySearch = true>
 class Allocator {
  public:
   using Workspace = LeastSquares<S, A>;
@@ -118,7 +119,7 @@ class Allocator {
     if (!(size < kOverflow)) {
       output = {};
       status = kNumerical;
-    } else if (searches_) {
+    } else if (MaySearch && searches_) {
       status = search(matrices, wrench, reach, work, output) ? kOk : kSaturated;
     } else if (priority_ == Priority::kTilt) {
       fit_multirotor(matrices.inverse_input, wrench, reach, output);

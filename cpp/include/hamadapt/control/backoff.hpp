@@ -1,5 +1,5 @@
 // A rate loop whose inertia, lag or delay is far from the file's rings at about its own bandwidth. This
-// hears that, and gives up feedback until it stops.
+// hears that, and gives up feedback until it stops. The attitude loop and the torque's estimate slow with it.
 #pragma once
 
 #include "hamadapt/math/algebra.hpp"
@@ -45,14 +45,14 @@ class Backoff {
   }
 
  private:
-  static constexpr S kCentre = S(1.35);      // times k_omega / J: where 25 to 50 ms of delay makes it ring
+  static constexpr S kCentre = S(0.8);       // times k_omega / J: where it rings with too much lag and delay
   static constexpr S kLongestTurn = S(0.7);  // rad of the filter in a step, within which it is stable
   static constexpr S kAudible = S(0.12);     // rad/s RMS: five times the noise of a shaken gyro in that band
   static constexpr S kLoudest = 2;           // rad/s: so that a tumble is forgotten within a second
-  static constexpr S kDominant = S(0.4);     // of the whole. A slow sway has less, and needs more feedback.
+  static constexpr S kDominant = S(0.34);    // of the whole. A slow sway has less, and needs more feedback.
   static constexpr S kPresent = 10;        // times the present square: it stops yielding once the ringing has
-  static constexpr S kMemory = S(0.3);     // s: longer than the answer to a gust or a fault
-  static constexpr S kYielding = S(0.5);   // a second: faster than a ringing grows
+  static constexpr S kMemory = S(0.45);    // s: longer than the answer to a gust or a fault
+  static constexpr S kYielding = S(0.55);  // a second: faster than a ringing grows
   static constexpr S kRecovery = S(0.01);  // a second: so that the ringing comes back seldom, and softly
   static constexpr S kSilent = S(1e-12);   // below which the filter would decay into slow, denormal numbers
 

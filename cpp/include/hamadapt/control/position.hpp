@@ -64,12 +64,14 @@ class ForceLimits {
   }
 
   /// Height comes first; the sideways force gets what the tilt limit and the thrust leave. True if limited.
-  /// The direction is that of a lift of at least `borne`.
-  HAMADAPT_INLINE bool limit(DesiredForce<S>& desired, S borne = 0) const {
+  /// The direction is that of a lift of at least `borne`. The rotors seem `strength` times as strong as
+  /// usual.
+  HAMADAPT_INLINE bool limit(DesiredForce<S>& desired, S borne = 0, S strength = 1) const {
     const V3<S> force = desired.force;
-    desired.lift = clamp(force.z(), S(0), kMostLift * max_thrust_);
-    const S lift = clamp(force.z(), larger(kLeastLift * weight_, borne), kMostLift * max_thrust_);
-    const S most = smaller(square(tan_tilt_ * lift), square(max_thrust_) - square(lift));
+    const S max_thrust = max_thrust_ * strength;
+    desired.lift = clamp(force.z(), S(0), kMostLift * max_thrust);
+    const S lift = clamp(force.z(), larger(kLeastLift * weight_, borne), kMostLift * max_thrust);
+    const S most = smaller(square(tan_tilt_ * lift), square(max_thrust) - square(lift));
     const S sideways = square(force.x()) + square(force.y());
     if (!(lift == force.z() && sideways <= most)) {
       desired.force = with_z(force * (sideways > most ? std::sqrt(most / sideways) : S(1)), lift);

@@ -93,9 +93,10 @@ class Estimator {
   /// The composite and observer laws, from the `impulse` that the body received over `span` seconds. The
   /// filtered rows change slowly, so force and torque take turns, which halves the work. While the
   /// vehicle may be `touching` the ground, no torque is learned: that of a foot is gone when it lifts.
+  /// `given_up` is the share of its feedback that a ringing rate loop has given up.
   HAMADAPT_STAGE Status learn(Memory& memory, Workspace& work, const M3<S>& rotation, const V6<S> (&input)[A],
                               const V6<S>& impulse, const Applied<S, A>& applied, S span,
-                              const V6<S>& feedback, bool touching = false) const {
+                              const V6<S>& feedback, bool touching = false, S given_up = 0) const {
     Filters& filters = memory.filters;
     const int count = columns_.count();
     const V6<S> residual = impulse - applied.wrench * span;
@@ -121,8 +122,9 @@ class Estimator {
     const S share = tracking_share_ / (1 + squared(feedback * per_authority_) * (1 / square(kSmallFeedback)));
     if (memory.torque_turn) {
       const S one = filters.torque.unity;
+      const S tilting = 1 - kYielding * given_up;
       filters.torque.measure({{one, 0, 0}, {0, one, 0}, {0, 0, one}}, input, feedback.angular * share,
-                             used_.angular, count, 3, work.kalman.measurement);
+                             used_.angular * V3<S>{tilting, tilting, 1}, count, 3, work.kalman.measurement);
     } else {
       filters.force.measure(transposed(filters.rotation), input, feedback.linear * share, heeded(memory),
                             count, 0, work.kalman.measurement);
@@ -218,6 +220,8 @@ class Estimator {
   static constexpr S kSettled = S(0.5);
   // Of the authority. A tracking error whose feedback is larger says little about the disturbance.
   static constexpr S kSmallFeedback = S(0.05);
+  // Of what the rate loop has given up. The torque's estimate acts as that loop's integrator.
+  static constexpr S kYielding = S(1.2);
 
   /// The weight of each row of the force. Less weight is more noise, and so a slower estimate.
   HAMADAPT_INLINE V3<S> heeded(const Memory& memory) const {

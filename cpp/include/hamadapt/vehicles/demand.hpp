@@ -29,6 +29,9 @@ struct Situation {
   Angle<S> heading;  // of the target's yaw
   Stance<S> stance;
   S given_up;  // share of the rate loop's feedback
+  // The rotors' estimated efficiency, if above 1. Too little inertia looks like strong rotors under a heavy
+  // load, and the limit of thrust must not take the load alone for true.
+  S strength;
 };
 
 template <typename S>

@@ -13,6 +13,8 @@ namespace hamadapt::detail {
 template <typename S, typename Body, typename = void>
 class AnyKind {
  public:
+  static constexpr bool kAlwaysTilts = false;
+
   /// Returns what is wrong, or null.
   template <int A>
   const char* configure(const Config<S, A>& config, const BodyMatrices<S, A>& matrices, Traits<S>& traits) {
@@ -45,6 +47,8 @@ class AnyKind {
 template <typename S, typename Body>
 class AnyKind<S, Body, std::void_t<typename Body::Kind>> {
  public:
+  static constexpr bool kAlwaysTilts = !std::is_same_v<typename Body::Kind, FullyActuated<S>>;
+
   template <int A>
   const char* configure(const Config<S, A>& config, const BodyMatrices<S, A>& matrices, Traits<S>& traits) {
     return kind_.configure(config, matrices, traits);

@@ -27,6 +27,8 @@ class Multirotor {
                  {},
                  desired.attitude_error};
     }
+    desired.correction =
+        with_z(desired.correction * (1 - kYielding * situation.given_up), desired.correction.z());
     const V3<S> rate = situation.motion.twist.angular;
     Turning<S> turning = rate_.turning(rate, desired);
     turning.feedback = with_z(turning.feedback * (1 - situation.given_up), turning.feedback.z());
@@ -53,6 +55,8 @@ class Multirotor {
  private:
   static constexpr S kRestingShare = S(0.05);  // of the attitude feedback, so as not to lean on the ground
   static constexpr S kLiftingShare = S(0.3);   // so that one which leans on a foot is not flung level
+  // Of the share that a ringing rate loop gives up. The attitude loop would ring around it in turn.
+  static constexpr S kYielding = S(0.4);
   static constexpr S kYawShare = S(0.45);  // of the spare torque; the rest is for feedback and for tilting
   static constexpr S kMostYaw = 12;        // rad/s^2: full speed within a quarter of a second
 

@@ -88,21 +88,19 @@ class MultirotorRule {
     const S latency = Robust<S>::latency(config, response);
     const S rate = smaller(kRate / latency, std::sqrt(agility / (kReach * kAttitude)));
     const S yaw_rate = smaller(kYawRate / latency, kYawQuiet * spare(5));
-    const bool learned = config.law == Law::kComposite;
-    const Outer& outer = learned ? kLearned : kObserver;
-    const S attitude = learned ? kAttitude : kFirstAttitude;
-    const S sideways = static_cast<S>(outer.velocity) * attitude * rate;
+    const Outer& outer = config.law == Law::kComposite ? kLearned : kObserver;
+    const S sideways = static_cast<S>(outer.velocity) * kAttitude * rate;
     const S upward = kClimb / latency;
 
     Gains<S> gains = Robust<S>::common(response, Robust<S>::lean(vehicle));
     for (int i = 0; i < 2; ++i) {
       set_loop(gains, vehicle, i, kPosition * square(sideways), sideways);
-      set_loop(gains, vehicle, 3 + i, attitude * square(rate), rate);
+      set_loop(gains, vehicle, 3 + i, kAttitude * square(rate), rate);
     }
     set_loop(gains, vehicle, 2, kHeight * square(upward), upward);
-    set_loop(gains, vehicle, 5, kAttitude * square(yaw_rate), yaw_rate);
+    set_loop(gains, vehicle, 5, kHeading * square(yaw_rate), yaw_rate);
     set_outer(gains, vehicle, outer, sideways);
-    gains.torque_bandwidth = (learned ? kTorqueFilter : kFirstTorqueFilter) * rate;
+    gains.torque_bandwidth = kTorqueFilter * rate;
     gains.yaw_adaptation = kYawAdaptation * sideways;
     gains.max_yaw_feedback = kYawFeedback * spare(5) * vehicle.mass_matrix[5][5];
     gains.max_backoff = kBackoff;
@@ -112,33 +110,30 @@ class MultirotorRule {
 
  private:
   // Over the latency, in 1/s. The rate loop is still damped with the inertia and the lag both 25% low.
-  static constexpr S kRate = 1;
+  static constexpr S kRate = S(1.25);
   static constexpr S kYawRate = S(0.6);  // its torque saturates early
-  static constexpr S kClimb = S(0.46);   // half the rate's: its velocity comes from a slower sensor
+  static constexpr S kClimb = S(0.46);   // far below the rate's: its velocity comes from a slower sensor
   // The stiffness over the square of the damping, which is 1 / (2 damping ratio)^2.
-  static constexpr S kAttitude = S(0.385);  // 0.8: the position loop needs an attitude that does not ring
+  static constexpr S kAttitude = S(0.325);  // 0.88: the position loop needs an attitude that does not ring
+  static constexpr S kHeading = S(0.385);   // 0.8
   static constexpr S kPosition = S(0.65);   // 0.62
-  static constexpr S kHeight = S(0.55);     // 0.67
-  static constexpr S kReach = S(0.38);      // rad of error that may take all the spare torque
+  static constexpr S kHeight = S(0.33);     // 0.87, as the thrust's estimate takes from it
+  static constexpr S kReach = S(0.29);      // rad of error that may take all the spare torque
   // Noise reaches the rotors in proportion to the overdrive over the spare torque. In rad/s^2 and in s/rad,
   // these keep the chatter of a sluggish vehicle near 1%.
   static constexpr S kQuiet = 10;
   static constexpr S kYawQuiet = S(0.28);
-  static constexpr S kTorqueFilter = S(0.75);  // of the rate loop: a failed rotor is met within 0.3 m
-  // First flights have no model, and the least right vehicle file. With the model's values, 0.5% of the
-  // flights of bench/imperfect.py were lost, mostly ringing on saturated rotors under the longest delays.
-  static constexpr S kFirstAttitude = S(0.33);
-  static constexpr S kFirstTorqueFilter = S(0.55);
-  static constexpr S kYawAdaptation = 2;     // three times the rotors', so that they are not blamed
-  static constexpr S kYawFeedback = S(0.3);  // of the spare torque, so that a knock cannot take it all
+  static constexpr S kTorqueFilter = S(0.6);  // of the rate loop: a failed rotor is met within 0.3 m
+  static constexpr S kYawAdaptation = 2;      // three times the rotors', so that they are not blamed
+  static constexpr S kYawFeedback = S(0.3);   // of the spare torque, so that a knock cannot take it all
   static constexpr S kBackoff = S(0.5);   // with less than half of its feedback, the position loop would sway
   static constexpr S kBraking = S(0.25);  // of the spare torque, which lagging rotors give only late
   // The observer's constant force is slower than the swing of a load on 3 m of rope, which it would pump up,
   // and its k_v allows a velocity that reads 0.3 m times the tilt rate, as optical flow may at 2 m.
   // The rotors adapt faster than the constant torque, so that a fault is found in its rotor. A model's
   // weights are as fast as 0.15 m of that coupling allows.
-  static constexpr Outer kObserver{0.48F, 0.3F, 0.03F, 0.1F, {2.2F, 0.32F, 0.35F, 0.75F, 0}};
-  static constexpr Outer kLearned{0.465F, 0.2F, 0.15F, 0.25F, {2.2F, 0.25F, 0.35F, 1.05F, 1.05F}};
+  static constexpr Outer kObserver{0.39F, 0.2F, 0.08F, 0.14F, {3.3F, 0.3F, 0.18F, 0.75F, 0}};
+  static constexpr Outer kLearned{0.42F, 0.13F, 0.18F, 0.21F, {3.0F, 0.26F, 0.22F, 1.1F, 1.07F}};
 };
 
 template <typename S>

@@ -52,7 +52,7 @@ class Steering {
     if (leans_) {
       force.force = force.force - r * lean_ * larger(dot(r.z, force.force), S(0));
     }
-    demand.limited = limits_.limit(force, stance.borne) || pull.limited;
+    demand.limited = limits_.limit(force, stance.borne, situation.strength) || pull.limited;
     demand.lift = force.lift;
 
     const S yaw_rate = stance.grounded ? S(0) : clamp(target.yaw_rate, -kMostTurnRate<S>, kMostTurnRate<S>);
