@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from hamadapt import sim
 from hamadapt.sim._ringing import ringing
@@ -37,3 +39,17 @@ def test_a_brisk_path_in_wind_is_no_cause_to_give_anything_up():
         for gains in (None, NO_BACKOFF)
     )
     assert usual.rms_error(3) < 1.1 * plain.rms_error(3)
+
+
+@pytest.mark.parametrize(("size", "memory"), [(15, 0), (4, 0.85)])
+def test_turbulence_is_not_taken_for_ringing(size, memory):
+    """A random torque of `size` rad/s², which keeps `memory` of itself from step to step."""
+    rig = replace(RIGS["small quad"], model="physics")
+    white = np.random.default_rng(0).normal(size=(1001, 3)) * [1, 1, 0]
+    torque = (
+        lfilter([np.sqrt(1 - memory**2)], [1, -memory], white, axis=0) * size * rig.vehicle.mass_matrix[3, 3]
+    )
+    air = {"torque_body": lambda time: torque[round(time * 100)]}
+    usual, plain = (replace(rig, gains=gains).fly(sim.hover(), 10, air=air) for gains in (None, NO_BACKOFF))
+    assert np.sqrt(np.mean(plain.state[:, 10:12] ** 2)) > 0.12  # as loud as a ringing that counts
+    assert usual.rms_error(2) < 1.15 * plain.rms_error(2)

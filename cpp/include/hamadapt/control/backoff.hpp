@@ -14,6 +14,7 @@ class Backoff {
     V3<S> band;
     S ringing;   // the mean square within the band
     S whole;     // and of all that is slower too
+    S faster;    // and of all that is faster
     S given_up;  // share of the feedback
   };
 
@@ -32,27 +33,33 @@ class Backoff {
     V3<S> error = with_z(rate_error, S(0));
     limit_norm(error, kLoudest);
     memory.low = memory.low + memory.band * (frequency_ * dt);
-    memory.band = memory.band + (error - memory.low - memory.band) * (frequency_ * dt);
+    const V3<S> high = error - memory.low - memory.band;
+    memory.band = memory.band + high * (frequency_ * dt);
     const S take = uptake(dt, kMemory);
     memory.ringing += (squared(memory.band) - memory.ringing) * take;
     memory.whole += (squared(memory.band + memory.low) - memory.whole) * take;
+    memory.faster += (squared(high) - memory.faster) * take;
+    // The three outputs are a signal and its two derivatives. Only for a single tone is the middle one's
+    // mean square the geometric mean of the others'.
+    const bool pure = square(memory.ringing) > kPure * (memory.whole - memory.ringing) * memory.faster;
     const bool rings = smaller(memory.ringing, squared(memory.band) * kPresent) > square(kAudible) &&
-                       memory.ringing > kDominant * memory.whole;
+                       memory.ringing > kDominant * memory.whole && pure;
     memory.given_up = clamp(memory.given_up + (rings ? kYielding : -kRecovery) * dt, S(0), most_);
     if (memory.whole < kSilent && squared(error) == 0) {
-      memory = {{}, {}, 0, 0, memory.given_up};
+      memory = {{}, {}, 0, 0, 0, memory.given_up};
     }
   }
 
  private:
-  static constexpr S kCentre = S(0.8);       // times k_omega / J: where it rings with too much lag and delay
+  static constexpr S kCentre = S(0.88);      // times k_omega / J: where it rings with too much lag and delay
   static constexpr S kLongestTurn = S(0.7);  // rad of the filter in a step, within which it is stable
   static constexpr S kAudible = S(0.12);     // rad/s RMS: five times the noise of a shaken gyro in that band
-  static constexpr S kLoudest = 2;           // rad/s: so that a tumble is forgotten within a second
-  static constexpr S kDominant = S(0.34);    // of the whole. A slow sway has less, and needs more feedback.
+  static constexpr S kLoudest = 2;           // rad/s: so that a tumble is forgotten within seconds
+  static constexpr S kDominant = S(0.2);     // of the whole. A slow sway has less, and needs more feedback.
   static constexpr S kPresent = 10;        // times the present square: it stops yielding once the ringing has
-  static constexpr S kMemory = S(0.45);    // s: longer than the answer to a gust or a fault
-  static constexpr S kYielding = S(0.55);  // a second: faster than a ringing grows
+  static constexpr S kPure = S(0.88);      // Turbulence stays below it, and needs all the feedback.
+  static constexpr S kMemory = S(0.8);     // s: long enough that noise does not pass for a tone
+  static constexpr S kYielding = 4;        // a second: faster than a ringing grows
   static constexpr S kRecovery = S(0.01);  // a second: so that the ringing comes back seldom, and softly
   static constexpr S kSilent = S(1e-12);   // below which the filter would decay into slow, denormal numbers
 

@@ -133,7 +133,7 @@ class MultirotorRule {
   // The rotors adapt faster than the constant torque, so that a fault is found in its rotor. A model's
   // weights are as fast as 0.15 m of that coupling allows.
   static constexpr Outer kObserver{0.39F, 0.2F, 0.08F, 0.14F, {3.3F, 0.3F, 0.18F, 0.75F, 0}};
-  static constexpr Outer kLearned{0.42F, 0.13F, 0.18F, 0.21F, {3.0F, 0.26F, 0.22F, 1.1F, 1.07F}};
+  static constexpr Outer kLearned{0.42F, 0.13F, 0.18F, 0.21F, {3.0F, 0.26F, 0.5F, 1.1F, 1.07F}};
 };
 
 template <typename S>
