@@ -58,8 +58,10 @@ class Ground {
     bool skids;       // It has moved sideways but never tilted, as one does that waits on its feet in a wind.
   };
 
-  /// `response` is the time, in s, from a command to its first sign in the state.
-  void configure(S weight, S response) {
+  /// `response` is the time, in s, from a command to its first sign in the state. A tilt comes as
+  /// promptly if the vehicle `drives_rotors`.
+  void configure(S weight, S response, bool drives_rotors = true) {
+    drives_rotors_ = drives_rotors;
     weight_ = weight;
     probe_time_ = kProbeTime + 2 * response;
     stuck_time_ = kStuckTime + 2 * response;
@@ -91,7 +93,8 @@ class Ground {
     const V3<S> v = memory.velocity;
     memory.first_up = memory.has_anchor ? memory.first_up : now.up;
     memory.has_tilted = memory.has_tilted || !is_within(now.up - memory.first_up, kTilted);
-    memory.skids = !memory.has_tilted && (memory.skids || !is_within(with_z(v, S(0)), kSkid));
+    memory.skids =
+        drives_rotors_ && !memory.has_tilted && (memory.skids || !is_within(with_z(v, S(0)), kSkid));
     memory.upheld = told != Airborne::kYes && now.pull.z() > kUpheld && now.climb <= 0 &&
                     is_within(with_z(v, S(0)), kLandingSpeed);
     // The tilt that does not come, and the thrust that seems to be enough.
@@ -142,6 +145,7 @@ class Ground {
   static constexpr S kTilted = S(0.035);  // rad: more than an attitude's noise, and than feet give
   static constexpr S kStuck = S(0.03);    // rad of tilt error, which in the air would soon tilt it by that
   static constexpr S kSkid = S(0.06);     // m/s: above the noise of that velocity, once it is low-passed
+  static constexpr S kSluggish = S(0.8);  // 1/s: any attitude loop closes its error faster
   // In s:
   static constexpr S kBorneTime = S(0.15);   // longer than the turn at the top of a bounce
   static constexpr S kLeveredTime = S(0.4);  // longer than the estimate takes to balance a fault
@@ -178,7 +182,9 @@ class Ground {
       memory.time += dt;
       return memory.time < probe_time_ && !(memory.skids && rises) ? Event::kNone : land(memory, now, rises);
     }
-    const bool stuck = memory.skids && !is_within(with_z(now.attitude_error, S(0)), kStuck);
+    const V3<S> error = with_z(now.attitude_error, S(0));
+    const bool stuck =
+        memory.skids && !is_within(error, kStuck) && -dot(memory.rate, error) < kSluggish * squared(error);
     const bool levered =
         stuck || (!is_within(with_z(change, S(0)), kLevered) && is_within(memory.rate, kStillRate));
     const bool held = now.at_most && change.z() > kBorne && std::abs(memory.velocity.z()) < kStillClimb / 2;
@@ -223,6 +229,7 @@ class Ground {
   S weight_;
   S probe_time_;
   S stuck_time_;
+  bool drives_rotors_;
 };
 
 }  // namespace hamadapt::detail
