@@ -23,6 +23,20 @@ def test_a_rate_loop_that_rings_gives_up_feedback():
     assert ring(None) < 1 < 3 < ring(NO_BACKOFF)
 
 
+def test_ringing_that_stalls_the_rotors_does_not_carry_it_upward():
+    """A kick starts it. Clipped at zero, the rotors' mean thrust is above what was asked for."""
+    air = {"inertia_factor": 0.7, "lag_factor": 0.7, "torque_body": lambda t: (2.0 * (2 < t < 2.1), 0, 0)}
+    quad = replace(RIGS["quad"], vehicle=RIGS["quad"].vehicle.replace(actuators={"lag": 0.08}))
+    yielding, plain = (
+        np.abs(
+            replace(quad, gains=gains).fly(sim.hover(), 6, air=air, sensors={"delay": 0.035}).position[:, 2]
+            - 1
+        ).max()
+        for gains in (None, NO_BACKOFF)
+    )
+    assert yielding < 0.3 < 1 < plain
+
+
 @pytest.mark.parametrize("rope", [1, 2, 3])
 def test_a_model_does_not_pump_up_a_slung_load(rope):
     guarded, plain = (

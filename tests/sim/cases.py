@@ -129,6 +129,12 @@ CASES = [
         ("quad", {"degrees": (-4, 5)}),
         ("octocopter", {"degrees": (0, 5), "speed": 0.3}),
     ),
+    *each(
+        faults.wait_in_wind,
+        {"tilt": 25},
+        ("crazyflie", {"wind": 6, "mass_factor": 1.05}),
+        ("quad", {"wind": 7, "mass_factor": 1.1}),
+    ),
     *each(faults.told_to_wait, {"moved": 0.05}, ("crazyflie", {"drift": 0.03}), ("quad", {"drift": 0.08})),
     *each(
         faults.growing_load,

@@ -162,6 +162,12 @@ def take_off(rig, degrees, speed=0.1):
     return {"tilt": tilt(flight), "error": rms(flight, 9)}
 
 
+def wait_in_wind(rig, wind, mass_factor):
+    """Its reference waits at its own place for 1 s, which leaves its feet little to grip with."""
+    air, place = floor(rig, mass_factor=mass_factor, wind=(wind, 0, 0))
+    return {"tilt": tilt(rig.fly(sim.take_off(sim.hover(), place, wait=1), 6, air=air, start="ground"))}
+
+
 def growing_load(rig, growth):
     """`growth` is in m/s² for each second. Five flights."""
     force = rig.vehicle.mass * np.array(growth)

@@ -213,7 +213,8 @@ class Pipeline {
     status |= control(memory, work);
     meanwhile(5);
     backoff_.listen(memory.backoff,
-                    grounded || Contact::may_touch(memory.ground) ? V3<S>{} : memory.demand.error.rate, dt);
+                    grounded || Contact::may_touch(memory.ground) ? V3<S>{} : memory.demand.error.rate,
+                    (status & kSaturated) != 0 && allocator_.stalls(memory.actuators.command), dt);
     if (law_ == Law::kPaper && adapts &&
         ((status | so_far) & (kSaturated | kLimited | kOutlier | kStale | kInvalid)) == 0) {
       status |= estimator_.learn_as_in_paper(memory.estimator, work.estimator, motion.place.rotation,

@@ -65,6 +65,15 @@ class Allocator {
     return wrench + V6<S>{more.linear, with_z(more.angular, clamp(more.angular.z(), -most_yaw_, most_yaw_))};
   }
 
+  /// Whether a rotor is at its least. Too much torque does that, and too much load does not.
+  [[nodiscard]] HAMADAPT_INLINE bool stalls(const PerActuator<S, A>& command) const {
+    bool any = false;
+    for (int j = 0; j < limits_.count; ++j) {
+      any = any || command[j] <= limits_.low[j] + kRounding * limits_.high[j];
+    }
+    return any;
+  }
+
   /// Each actuator's value nearest zero.
   void idle(PerActuator<S, A>& command) const {
     for (int j = 0; j < A; ++j) {
@@ -95,6 +104,7 @@ class Allocator {
   }
 
  private:
+  static constexpr S kRounding = S(1e-3);  // of an actuator's greatest output
   static constexpr S kOverflow = S(1e30);  // near a float's limit
 
   // Of force, of torque, and of a multirotor's yaw. Each is given up about 20 times as readily as the one

@@ -24,8 +24,9 @@ class Backoff {
     frequency_ = kCentre * config.gains.rate[0] / larger(config.vehicle.mass_matrix[3][3], S(1e-12));
   }
 
-  /// Call it once a step. Contact with the ground makes a rate error too, so pass none then.
-  HAMADAPT_INLINE void listen(Memory& memory, V3<S> rate_error, S period) const {
+  /// Call it once a step. Contact with the ground makes a rate error too, so pass none then. If it has
+  /// `stalled` a rotor, an oscillation is clipped, and need not be pure.
+  HAMADAPT_INLINE void listen(Memory& memory, V3<S> rate_error, bool stalled, S period) const {
     if (most_ == 0) {
       return;
     }
@@ -43,7 +44,7 @@ class Backoff {
     // mean square the geometric mean of the others'.
     const bool pure = square(memory.ringing) > kPure * (memory.whole - memory.ringing) * memory.faster;
     const bool rings = smaller(memory.ringing, squared(memory.band) * kPresent) > square(kAudible) &&
-                       memory.ringing > kDominant * memory.whole && pure;
+                       memory.ringing > kDominant * memory.whole && (pure || stalled);
     memory.given_up = clamp(memory.given_up + (rings ? kYielding : -kRecovery) * dt, S(0), most_);
     if (memory.whole < kSilent && squared(error) == 0) {
       memory = {{}, {}, 0, 0, 0, memory.given_up};
