@@ -5,12 +5,19 @@ from pathlib import Path
 from statistics import fmean
 
 from hamadapt import Controller, Gains
+from hamadapt._plots import LAW_COLORS
 from hamadapt.sim import fly, random_condition, tune, wander
 from hamadapt.sim._sensing import SENSING
 
 SEARCHES = 3
 GENERATIONS = 40
 MARGINS = (0.01, 0.02, 0.03)  # s of undeclared delay
+MODEL_COLORS = {
+    "observer": LAW_COLORS["observer"],
+    "observer, tuned": "#d55e00",
+    "physics": LAW_COLORS["physics"],
+    "learned": LAW_COLORS["composite"],
+}
 
 
 def tuned_observer(vehicle: str, dt: float, sensing: str, folder: Path) -> Path:

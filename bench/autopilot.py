@@ -144,6 +144,7 @@ class Study:
         self.calibrations[output] = fitted.read_text()
         self.run(f"train-{output}", "train", *logs, "--vehicle", fitted, "--out", model)
         self.score("observer", output, fitted)
+        self.score("physics", output, fitted, "--model", "physics")
         self.score("model", output, fitted, "--model", model)
 
     def summary(self) -> dict[str, Any]:
@@ -169,7 +170,8 @@ class Study:
         )
         figure = new_figure(11, 3.0)
         above, *distances = figure.subplots(1, 3)
-        colors = {"its own": "none", f"observer, {output}": "observer", f"model, {output}": "composite"}
+        laws = {"observer": "observer", "physics": "physics", "model": "composite"}
+        colors = {"its own": "none"} | {f"{name}, {output}": law for name, law in laws.items()}
         for name, color in colors.items():
             if (track := next(filter(None, self.tracks.get(name, [])), None)) is None:
                 continue
@@ -192,7 +194,7 @@ class Study:
         for axes, what in zip(distances, ("estimate", "truth"), strict=True):
             axes.set(title=f"distance, by the {what}", xlabel="time (s)", ylabel="mm", ylim=(0, top))
         figure.legend(
-            *distances[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
+            *distances[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
         )
         save_figure(figure, path)
 

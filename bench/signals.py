@@ -13,22 +13,16 @@ from statistics import fmean
 from typing import Any
 
 import numpy as np
-from _observer import tuned_observer
+from _observer import MODEL_COLORS, tuned_observer
 from _signal_cases import CASES, FIELD, SETTLING, Case
 
 from hamadapt import Controller
 from hamadapt._files import write_bytes
-from hamadapt._plots import LAW_COLORS, new_figure, save_figure
+from hamadapt._plots import new_figure, save_figure
 from hamadapt._types import Array
 from hamadapt.sim import Flight
 
 TRAINING_SEEDS = range(1000, 1006)
-COLORS = {
-    "observer": LAW_COLORS["observer"],
-    "observer, tuned": "#d55e00",
-    "physics": LAW_COLORS["physics"],
-    "learned": LAW_COLORS["composite"],
-}
 
 
 def trained(case: Case, kept: Path) -> Path:
@@ -63,7 +57,7 @@ def plot(first: dict[str, dict[str, Flight]], path: Path) -> None:
         for label, flight in flights.items():
             scored = flight.time >= SETTLING
             height = 1000 * height_error(flight)
-            panel.plot(flight.time[scored], height, color=COLORS[label], linewidth=1, label=label)
+            panel.plot(flight.time[scored], height, color=MODEL_COLORS[label], linewidth=1, label=label)
         panel.set(title=f"{name} (simulated)", xlabel="time (s)", ylabel="height above the path (mm)")
         panel.grid(alpha=0.3)
     figure.legend(*panel.get_legend_handles_labels(), loc="outside right center", frameon=False)

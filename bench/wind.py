@@ -13,14 +13,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from _observer import tuned_observer
+from _observer import MODEL_COLORS, tuned_observer
 from _peers import raptor, se3_control
 from _wind_cases import CASES, DT, SETTLING, VEHICLE, fly_case
 from joblib import Parallel, delayed
 
 import hamadapt
 from hamadapt._files import write_bytes
-from hamadapt._plots import LAW_COLORS, new_figure, save_figure
+from hamadapt._plots import new_figure, save_figure
 from hamadapt.sim._sensing import SENSING
 
 PEERS = {"SE3Control": se3_control, "RAPTOR": raptor}
@@ -33,10 +33,7 @@ CONTROLLERS = (
 COLORS = {
     "SE3Control": "#cc79a7",
     "RAPTOR": "#56b4e9",
-    "observer": LAW_COLORS["observer"],
-    "observer, tuned": "#d55e00",
-    "physics": LAW_COLORS["physics"],
-    "learned": LAW_COLORS["composite"],
+    **MODEL_COLORS,
 }
 # In m/s²: noise, a bias of 20 milli-g on each axis, and the rotors' vibration.
 ACCELEROMETER: dict[str, Any] = {

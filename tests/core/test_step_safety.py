@@ -140,7 +140,7 @@ def test_waiting_on_the_ground_does_not_change_the_take_off(offset, law, forgetf
         worn = sim.Condition(ground_height=0.0, efficiency=(0.9, 0.95), force_world=(0.02, 0, 0))
         return sim.fly(pilot, sim.hover((0.1, 0, 1)), 3, condition=worn, start=at_rest(ZERO)).position
 
-    assert np.abs(take_off(30) - take_off(0)).max() < 0.007
+    assert np.abs(take_off(30) - take_off(0)).max() < 0.005
 
 
 @pytest.mark.parametrize("adapting", [True, False])
