@@ -71,6 +71,25 @@ TEST_CASE("a vehicle that drifts and does not tilt as asked is on its feet") {
   }
 }
 
+TEST_CASE("a lift that leaves the vehicle on its target is no cause for a probe") {
+  for (const double pull : {0.01, 0.1}) {
+    using Ground = detail::Ground<double, 1>;
+    Ground ground{};
+    ground.configure(1, 0.03);
+    Ground::Memory memory{};
+    detail::Footing<double> now{};
+    bool probed = false;
+    for (int step = 0; step < 200; ++step) {
+      now.hover = now.thrust = step < 20 ? 1 : 0.75;
+      now.pull = {0, 0, step < 20 ? 0 : pull};
+      const double weights[1] = {};
+      ground.update(memory, now, hamadapt::Airborne::kDetect, weights, 0.005);
+      probed = probed || ground.stance(memory).most_thrust < now.thrust;
+    }
+    CHECK(probed == (pull > 0.05));
+  }
+}
+
 TEST_CASE("the probe tells the ground from a load that grows lighter") {
   for (const bool on_ground : {true, false}) {
     using Ground = detail::Ground<double, 1>;

@@ -138,6 +138,7 @@ class Ground {
   static constexpr S kLandingSpeed = 1;     // m/s, sideways: nothing lands faster
   static constexpr S kFalling = S(0.3);     // m/s: a tenth of a second of falling at the resting thrust
   static constexpr S kBorne = S(0.1);       // of the weight: more than a gust in a hover takes off
+  static constexpr S kForeseen = S(0.4);    // of the weight: more than the ground effect gives
   static constexpr S kLevered = S(0.06);    // rad of tilt error, which in the air would turn the vehicle
   static constexpr S kProbe = S(0.85);      // of the thrust: 1.5 m/s^2, which shows within about 5 cm
   static constexpr S kRestingThrust =
@@ -177,7 +178,8 @@ class Ground {
 
   /// For a vehicle that is still. `change` is that of the strain since it flew freely.
   HAMADAPT_INLINE Event suspect(Memory& memory, const Footing<S>& now, V3<S> change, bool rises, S dt) const {
-    const bool borne = change.z() < -kBorne;
+    // A lift that the model foresees, such as the ground effect, leaves the vehicle on its target.
+    const bool borne = change.z() < (memory.pull.z() > kUpheld ? -kBorne : -kForeseen);
     if (memory.phase == Phase::kProbing) {
       memory.time += dt;
       return memory.time < probe_time_ && !(memory.skids && rises) ? Event::kNone : land(memory, now, rises);
