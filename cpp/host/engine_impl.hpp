@@ -162,7 +162,7 @@ class EngineImpl final : public host::Engine {
 #ifdef __GNUC__
       constexpr int kLine = 64;     // bytes
       constexpr int kRecent = 256;  // bytes of the actuators' history, all that a short delay uses
-      constexpr int kLines = (offsetof(Memory, actuators) + kRecent) / (kLine * kPauses) + 1;
+      constexpr int kLines = (offsetof(Memory, actuators) + kRecent) / kLine / kPauses + 1;
       if (next != nullptr) {
         for (int line = pause * kLines; line < (pause + 1) * kLines; ++line) {
           __builtin_prefetch(reinterpret_cast<const char*>(next) + std::ptrdiff_t{kLine} * line, 0, 2);
