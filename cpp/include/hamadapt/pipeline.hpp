@@ -155,7 +155,9 @@ class Pipeline {
     reception_.configure(config, traits_.tracks_attitude);
     guidance_.configure(config, traits_.affordable_yaw,
                         traits_.sinking * traits_.weight / config.vehicle.mass_matrix[0][0]);
-    ground_.configure(traits_.weight, lead_time(config) + delay_, config.output == Output::kActuators);
+    // The first release's gains, which shape nothing, keep its commands.
+    ground_.configure(traits_.weight, lead_time(config) + delay_,
+                      config.output == Output::kActuators && config.gains.max_acceleration > 0);
     estimator_.configure(config, network, traits_.modelled);
     backoff_.configure(config);
     allocator_.configure(config, traits_.priority);

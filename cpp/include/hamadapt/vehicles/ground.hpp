@@ -58,10 +58,10 @@ class Ground {
     bool skids;       // It has moved sideways but never tilted, as one does that waits on its feet in a wind.
   };
 
-  /// `response` is the time, in s, from a command to its first sign in the state. A tilt comes as
-  /// promptly if the vehicle `drives_rotors`.
-  void configure(S weight, S response, bool drives_rotors = true) {
-    drives_rotors_ = drives_rotors;
+  /// `response` is the time, in s, from a command to its first sign in the state. Only a vehicle
+  /// whose tilt comes as promptly can be one that `notices_skids`.
+  void configure(S weight, S response, bool notices_skids = true) {
+    notices_skids_ = notices_skids;
     weight_ = weight;
     probe_time_ = kProbeTime + 2 * response;
     stuck_time_ = kStuckTime + 2 * response;
@@ -94,7 +94,7 @@ class Ground {
     memory.first_up = memory.has_anchor ? memory.first_up : now.up;
     memory.has_tilted = memory.has_tilted || !is_within(now.up - memory.first_up, kTilted);
     memory.skids =
-        drives_rotors_ && !memory.has_tilted && (memory.skids || !is_within(with_z(v, S(0)), kSkid));
+        notices_skids_ && !memory.has_tilted && (memory.skids || !is_within(with_z(v, S(0)), kSkid));
     memory.upheld = told != Airborne::kYes && now.pull.z() > kUpheld && now.climb <= 0 &&
                     is_within(with_z(v, S(0)), kLandingSpeed);
     // The tilt that does not come, and the thrust that seems to be enough.
@@ -231,7 +231,7 @@ class Ground {
   S weight_;
   S probe_time_;
   S stuck_time_;
-  bool drives_rotors_;
+  bool notices_skids_;
 };
 
 }  // namespace hamadapt::detail
