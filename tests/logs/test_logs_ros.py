@@ -221,7 +221,7 @@ def test_a_bag_from_the_writer_of_ros_1(tmp_path, compression):
     except FileNotFoundError:
         done = None
     if done is None or "ModuleNotFoundError" in done.stderr:
-        pytest.skip("it needs Debian's python3-rosbag and python3-nav-msgs")
+        pytest.skip("it needs Debian's python3-rosbag and the messages that .ci/run lists")
     assert not done.returncode, done.stderr
     assert_is_flight(read_log(path, VEHICLE), 1e-8, BAG_ROWS)
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
