@@ -7,7 +7,7 @@ PYBIND11_MODULE(_core, module) {
     try {
       std::rethrow_exception(std::move(raised));
     } catch (const host::ConfigError& error) {
-      pybind11::set_error(pybind11::module_::import("hamadapt._errors").attr("HamadaptError"), error.what());
+      pybind11::set_error(pybind11::module_::import("hamadapt").attr("HamadaptError"), error.what());
     }
   });
   host::load_numpy();

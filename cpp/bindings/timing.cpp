@@ -1,4 +1,4 @@
-// The native step's time, with no Python around it, for bench/step.py.
+// The native step's time, with no Python around it, for bench/speed/step.py.
 #include <chrono>
 
 #include "bindings/common.hpp"

@@ -2,12 +2,12 @@
 
 from ._config import default_gains
 from ._controller import Controller, ControllerBatch
-from ._errors import HamadaptError
 from ._gains import Gains
 from ._model import Model, load_model
 from ._paths import get_cmake_dir, get_include
 from ._reference import Reference, ReferenceBatch
 from ._status import Status
+from ._support.errors import HamadaptError
 from ._vehicle import Vehicle, load_vehicle
 from ._version import __version__
 

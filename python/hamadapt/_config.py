@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from . import _core
-from ._errors import HamadaptError, suggest
 from ._gains import Gains, GainsLike, MadeFor, merge_gains
 from ._model import Model, for_vehicle
-from ._types import PathLike
+from ._support.errors import HamadaptError, suggest
+from ._support.types import PathLike
 from ._vehicle import Vehicle, as_vehicle
 
 LAWS = ("none", "paper", "observer", "composite")  # in the order of hamadapt::Law

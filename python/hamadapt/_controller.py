@@ -10,12 +10,12 @@ import numpy as np
 
 from . import _core
 from ._config import Settings, resolve
-from ._errors import HamadaptError
 from ._gains import Gains, GainsLike
 from ._model import Model
 from ._reference import Reference, ReferenceBatch
 from ._status import Status
-from ._types import Array, PathLike
+from ._support.errors import HamadaptError
+from ._support.types import Array, PathLike
 from ._vehicle import Vehicle
 from ._version import __version__
 

@@ -3,7 +3,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._types import Array
+from ._support.types import Array
 
 class References:
     def __init__(self, rows: int, /) -> None: ...

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from ._controller import Controller
-from ._files import write_bytes
-from ._types import Progress
+from ._support.files import write_bytes
+from ._support.types import Progress
 from ._vehicle import Vehicle
 from .learn import train
 from .sim import collect, figure_eight, fly, random_condition

@@ -9,9 +9,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ._errors import HamadaptWarning
-from ._toml import Table, canonical, read_toml, write_toml
-from ._types import PathLike
+from ._support.errors import HamadaptWarning
+from ._support.toml import Table, canonical, read_toml, write_toml
+from ._support.types import PathLike
 
 FORMAT = 2  # adds [made_for], and the gains that have a default value below
 _PER_AXIS = ("position", "velocity", "attitude", "rate")

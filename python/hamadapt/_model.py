@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ._errors import HamadaptError
-from ._files import read_bytes, resolve, write_bytes
 from ._network import SIGNAL_GROUPS, SIGNALS, Network
 from ._physics import NAME as PHYSICS
 from ._physics import physics_columns, physics_network
-from ._types import Array, PathLike
+from ._support.errors import HamadaptError
+from ._support.files import read_bytes, resolve, write_bytes
+from ._support.types import Array, PathLike
 from ._vehicle import Vehicle, as_vehicle
 
 FORMAT = 2  # adds the names of extra signals

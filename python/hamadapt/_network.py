@@ -4,8 +4,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ._errors import HamadaptError
-from ._types import Array
+from ._support.errors import HamadaptError
+from ._support.types import Array
 
 MAX_HIDDEN = 32
 MAX_FEATURES = 14

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ._network import SIGNAL_GROUPS, SIGNALS, Network, activation
-from ._types import Array
+from ._support.types import Array
 from ._vehicle import Vehicle
 
 NAME = "physics"

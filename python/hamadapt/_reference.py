@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from . import _core
-from ._types import Array
+from ._support.types import Array
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ._errors import HamadaptError
-from ._files import resolve
 from ._kinds import KEYS, Autopilot, read_kind
-from ._toml import Table, read_toml, write_toml
-from ._types import Array, PathLike
+from ._support.errors import HamadaptError
+from ._support.files import resolve
+from ._support.toml import Table, read_toml, write_toml
+from ._support.types import Array, PathLike
 
 FORMAT = 2  # adds [autopilot] and a rotor's axis
 _FROM_KIND = (

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._config import default_gains
-from ._errors import HamadaptError
 from ._gains import Gains, GainsLike, merge_gains
 from ._reference import Reference
-from ._types import Array, PathLike
+from ._support.errors import HamadaptError
+from ._support.types import Array, PathLike
 from ._vehicle import Vehicle, as_vehicle
 
 __all__ = ["Stability", "stability"]

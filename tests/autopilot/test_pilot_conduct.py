@@ -7,7 +7,7 @@ import pytest
 
 from autopilot.stand_ins import KINDS, SAFE, Scene
 from hamadapt import HamadaptError, Reference, sim
-from hamadapt._errors import HamadaptWarning
+from hamadapt._support.errors import HamadaptWarning
 from hamadapt.autopilot._link import mavlink
 
 EIGHT = sim.figure_eight()

@@ -7,7 +7,7 @@ import pytest
 
 from autopilot.stand_ins import KINDS, QUAD, Scene
 from hamadapt import HamadaptError, Reference, Vehicle, sim
-from hamadapt._rotations import rotate, swap_attitude, to_matrix
+from hamadapt._support.rotations import rotate, swap_attitude, to_matrix
 from hamadapt.autopilot._state import swap_wxyz
 from hamadapt.logs import read_log
 

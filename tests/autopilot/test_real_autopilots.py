@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-BENCH = Path(__file__).parents[2] / "bench"
+ROOT = Path(__file__).parents[2]
 HOLDS = {"ardupilot": "Brake", "px4": "Hold"}
 KINDS = pytest.mark.parametrize("kind", list(HOLDS))
 OUTPUTS = pytest.mark.parametrize("output", ["attitude", "rates"])
@@ -24,14 +24,14 @@ def bench(script, kind, *options):
     if not (program := os.environ.get(f"HAMADAPT_{kind.upper()}")):
         pytest.skip(f"HAMADAPT_{kind.upper()} does not give the path of a simulator")
     speed = "--speed", os.environ.get("HAMADAPT_SPEED", "1")
-    command = [sys.executable, BENCH / script, kind, program, *speed, *options]
-    result = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True)
+    command = [sys.executable, "-m", f"bench.autopilot.{script}", kind, program, *speed, *options]
+    result = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, cwd=ROOT)
     print(result.stdout)
     return json.loads(result.stdout)
 
 
 def conduct(kind, output):
-    return bench("autopilot_conduct.py", kind, "--output", output)
+    return bench("conduct", kind, "--output", output)
 
 
 @OUTPUTS
@@ -74,7 +74,7 @@ def test_a_weak_rotor_is_absorbed_on_ardupilot(output):
 
 @pytest.mark.parametrize(("kind", "most"), [("ardupilot", 0.045), ("px4", 0.1)])
 def test_a_model_trained_on_its_logs_beats_the_observer(kind, most):
-    found = bench("autopilot.py", kind, "--flights", "2")["controllers"]
+    found = bench("tracking", kind, "--flights", "2")["controllers"]
     assert not any(row["lost"] for row in found.values())
     errors = {name: row["from_estimate"] for name, row in found.items()}
     best = min(errors["model, attitude"], errors["model, rates"])

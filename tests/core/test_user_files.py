@@ -9,7 +9,7 @@ import safetensors.numpy
 
 import hamadapt
 from hamadapt import HamadaptError
-from hamadapt._files import PRESETS, atomic_path
+from hamadapt._support.files import PRESETS, atomic_path
 
 V1 = Path(__file__).parents[1] / "fixtures" / "v1"
 VEHICLE = (PRESETS / "crazyflie.toml").read_text(encoding="utf-8")

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 import hamadapt
 from hamadapt import sim
-from hamadapt._types import Array
+from hamadapt._support.types import Array
 
 
 def build(export: Path, compiler: str = "g++", level: str = "-O2") -> Path:

@@ -11,7 +11,7 @@ import numpy as np
 
 import hamadapt
 from hamadapt import sim
-from hamadapt._types import Array
+from hamadapt._support.types import Array
 
 _SOURCES = Path(__file__).parent / "image"
 CPU = ["-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16"]

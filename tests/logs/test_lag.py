@@ -3,7 +3,7 @@
 import numpy as np
 
 from hamadapt import Controller, Reference, Vehicle
-from hamadapt._lag import Lagged, delivered
+from hamadapt._support.lag import Lagged, delivered
 
 STEP, LAG = 0.005, 0.04
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from hamadapt import Controller, load_vehicle, sim
-from hamadapt._lag import delivered
+from hamadapt._support.lag import delivered
 from hamadapt.cli import main
 from hamadapt.logs import calibrate
 from logs.log_flights import DELAY, LAG, VEHICLE, csv_text, flight, table, write_map

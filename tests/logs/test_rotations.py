@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from hamadapt import _rotations as ours
+from hamadapt._support import rotations as ours
 
 A, B = Rotation.random(50, 1), Rotation.random(50, 2)
 V = np.random.default_rng(0).normal(size=(50, 3))

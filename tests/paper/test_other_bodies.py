@@ -15,7 +15,7 @@ from hamadapt import Controller, load_model, load_vehicle, sim
 from hamadapt.learn import evaluate, train
 
 ROOT = Path(__file__).parents[2]
-BENCH = runpy.run_path(str(ROOT / "bench" / "bodies.py"))
+BENCH = runpy.run_path(str(ROOT / "bench" / "bodies" / "presets.py"))
 
 
 @pytest.mark.parametrize("name", ["rov", "omnibase"])

@@ -16,8 +16,8 @@ from hamadapt import (
     sim,
 )
 from hamadapt._network import Network
-from hamadapt.sim._trajectories import _Sampled
 from hamadapt.theorem import stability
+from hamadapt.trajectories._shapes import _Sampled
 
 DT = 1e-4
 AXES = ["x", "y", "z", "roll", "pitch", "yaw"]

@@ -15,7 +15,7 @@ from hamadapt.logs._formats._crazyflie import read_sd_card
 from hamadapt.sim._flight import chatter
 from hamadapt.sim._plant import standing
 from hamadapt.sim._ringing import ringing
-from hamadapt.sim._trajectories import _Sampled, sample
+from hamadapt.trajectories._shapes import _Sampled, sample
 from helpers import at_rest
 from sim.vehicles import FIELD, ROOT
 

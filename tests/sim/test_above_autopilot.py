@@ -1,25 +1,24 @@
 """Flights, logs and tuning through the built-in simulator's inner loops."""
 
 import json
-from importlib import import_module
 
 import numpy as np
 import pytest
+from bench.robustness import slow_link
 
 import hamadapt
 from hamadapt import HamadaptError, sim
 from helpers import run_cli
-from sim.vehicles import RIGS, ROOT
+from sim.vehicles import RIGS
 
 MASS_ALONE = hamadapt.Vehicle({"mass": 1.2, "delay": 0.02, "autopilot": {}})
 
 
 @pytest.mark.parametrize("output", ["rates", "attitude"])
-def test_a_slow_link_with_wrong_lags_has_a_quarter_of_a_stock_pids_error(output, monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "bench")
-    bench = import_module("slow_link")
+def test_a_slow_link_with_wrong_lags_has_a_quarter_of_a_stock_pids_error(output):
     ours, pid = (
-        bench.measure(bench.pilots(output)[name], range(3)) for name in ("physics", "PID, PX4's gains")
+        slow_link.measure(slow_link.pilots(output)[name], range(3))
+        for name in ("physics", "PID, PX4's gains")
     )
     assert ours["ringing"] < 1 and ours["error"] < pid["error"] / 4
 

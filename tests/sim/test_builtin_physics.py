@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 import hamadapt
 from hamadapt import HamadaptError, _core, sim
 from hamadapt.sim._flight import reference_quaternion
-from hamadapt.sim._trajectories import sample
+from hamadapt.trajectories._shapes import sample
 from helpers import at_rest
 from sim.open_loop import Constant, coast, free_body
 

@@ -5,7 +5,7 @@ import pytest
 
 import hamadapt
 from hamadapt import HamadaptError, sim
-from hamadapt._errors import HamadaptWarning
+from hamadapt._support.errors import HamadaptWarning
 from hamadapt.sim._ringing import ringing
 from sim.vehicles import FIELD, RIGS, Rig
 

@@ -1,6 +1,6 @@
 """The kinds of vehicle. Each reads its own keys of a vehicle file, and checks what it needs to fly."""
 
-from .._toml import Table
+from .._support.toml import Table
 from ._autopilot import AboveAutopilot
 from ._kind import AXES, MAX_ACTUATORS, Autopilot, Kind
 from ._multirotor import Multirotor

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._toml import Table
-from .._types import Array
+from .._support.toml import Table
+from .._support.types import Array
 from ._multirotor import Multirotor
 
 TYPICAL_LIFT = 2.0  # times the weight: both autopilots start from a hover at about half throttle

@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._toml import Table, canonical
-from .._types import Array
+from .._support.toml import Table, canonical
+from .._support.types import Array
 
 MAX_ACTUATORS = 12
 AXES = ("x", "y", "z", "roll", "pitch", "yaw")

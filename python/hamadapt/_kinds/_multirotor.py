@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._toml import Table
-from .._types import Array
+from .._support.toml import Table
+from .._support.types import Array
 from ._kind import COMMON_KEYS, Autopilot, Kind
 
 # In s. Between those of the default multirotors of ArduPilot's and PX4's simulators.

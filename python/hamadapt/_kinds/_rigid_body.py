@@ -1,6 +1,6 @@
 """A body that actuates every axis along which it can move."""
 
-from .._types import Array
+from .._support.types import Array
 from ._kind import COMMON_KEYS, Kind
 
 

@@ -7,8 +7,8 @@ swing for good.
 import math
 import warnings
 
-from .._errors import HamadaptWarning
 from .._gains import Gains
+from .._support.errors import HamadaptWarning
 from ._remote import Remote
 
 _USUAL = math.radians(1100)  # rad/s²: ArduPilot's default, for a vehicle whose autopilot states none

@@ -2,7 +2,7 @@
 
 import math
 
-from .._errors import HamadaptError
+from .._support.errors import HamadaptError
 from ._link import Link, Message, mavlink
 from ._stacks import STACKS
 

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 from pymavlink import mavutil
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from .._errors import HamadaptError
+from .._support.errors import HamadaptError
 
 Message: TypeAlias = Any
 FIRST_SYSTEM = 254  # not a ground station's usual 255, so that ArduPilot does not yet watch for our heartbeat

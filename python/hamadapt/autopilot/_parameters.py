@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 
-from .._errors import HamadaptError, HamadaptWarning
+from .._support.errors import HamadaptError, HamadaptWarning
 from ._outcome import Stop
 from ._remote import Remote
 from ._stacks import Rule

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import HamadaptError
-from .._files import read_bytes, text_encoding
 from .._reference import FIELDS, Reference
-from .._types import Array, PathLike
+from .._support.errors import HamadaptError
+from .._support.files import read_bytes, text_encoding
+from .._support.types import Array, PathLike
 from .._vehicle import Vehicle
-from ..sim._ground_paths import _ramp, _retimed
-from ..sim._trajectories import Trajectory, _Sampled, diamond, named, sample, waypoints
+from ..trajectories._ground_paths import _ramp, _retimed
+from ..trajectories._shapes import Trajectory, _Sampled, diamond, named, sample, waypoints
 
 EASING = 2.0  # s, to reach the trajectory's pace from rest, and to come to rest again
 _LEG_SPEED = 0.5  # m/s on average between waypoints without times; the peak is 2.5 times that

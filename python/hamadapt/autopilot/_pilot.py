@@ -9,12 +9,12 @@ from functools import partial
 from typing import Self
 
 from .._controller import Controller
-from .._errors import HamadaptError, HamadaptWarning
 from .._gains import GainsLike
 from .._model import Model, for_vehicle
-from .._types import PathLike
+from .._support.errors import HamadaptError, HamadaptWarning
+from .._support.types import PathLike
 from .._vehicle import Vehicle, as_vehicle
-from ..sim._trajectories import Trajectory
+from ..trajectories._shapes import Trajectory
 from . import _conduct as conduct
 from . import _parameters as parameters
 from ._agility import read_agility, within

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import HamadaptError
-from .._types import PathLike
+from .._support.errors import HamadaptError
+from .._support.types import PathLike
 from ..logs._log import Log, saved_arrays, split_columns
 
 _SYNC_ROWS = 100  # between writes to the disk itself, for when the power goes too

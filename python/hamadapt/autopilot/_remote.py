@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Sequence
 
-from .._errors import HamadaptError
+from .._support.errors import HamadaptError
 from ._discovery import HEARTBEAT_PERIOD, TICK, beat, find
 from ._link import Link, Message, mavlink
 from ._stacks import STACKS

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from .._types import Array
+from .._support.types import Array
 from ._link import mavlink
 from ._remote import Remote
 from ._state import swap_wxyz

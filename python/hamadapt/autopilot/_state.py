@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import _rotations as rotations
-from .._types import Array
+from .._support import rotations
+from .._support.types import Array
 from ._link import Message, mavlink
 
 _HALF = math.sqrt(0.5)

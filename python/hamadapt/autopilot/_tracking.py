@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import _rotations as rotations
 from .._controller import Controller
-from .._errors import HamadaptError
 from .._reference import Reference
 from .._status import Status
-from .._types import Array
+from .._support import rotations
+from .._support.errors import HamadaptError
+from .._support.types import Array
 from ._conduct import next_state, require_rate
 from ._outcome import Outcome, Stop, Telemetry
 from ._paths import Course

@@ -7,7 +7,7 @@ from typing import Any
 
 import typer
 
-from .._errors import HamadaptError, HamadaptWarning
+from .._support.errors import HamadaptError, HamadaptWarning
 
 __all__ = ["main"]
 

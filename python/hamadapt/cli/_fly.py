@@ -8,8 +8,8 @@ import typer
 
 from .._config import commanded
 from .._controller import Controller
-from .._errors import HamadaptError
 from .._model import as_model
+from .._support.errors import HamadaptError
 from ._flights import (
     ModelOption,
     ModelsVehicleOption,
@@ -73,7 +73,7 @@ def command(
     from ..sim._report import plot_flights, summarize
     from ..sim._sensing import as_sensing
     from ..sim._signals import typical_signals
-    from ..sim._trajectories import named
+    from ..trajectories._shapes import named
 
     if gui and sim != "pybullet":
         raise HamadaptError("--gui needs --sim pybullet")

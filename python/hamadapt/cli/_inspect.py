@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from .._errors import HamadaptError
-from .._files import write_bytes
+from .._support.errors import HamadaptError
+from .._support.files import write_bytes
 from ._output import JsonFlag, note, print_json, print_table, progress_bars
 
 

@@ -16,7 +16,7 @@ from rich.progress import TaskID
 from rich.table import Table
 from rich.text import Text
 
-from .._types import Progress
+from .._support.types import Progress
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result alone, as JSON.")]
 SeedOption = Annotated[int, typer.Option(min=0, help="Seed of everything random.")]

@@ -17,7 +17,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from .._errors import HamadaptError
+from .._support.errors import HamadaptError
 from .._vehicle import load_vehicle
 from ._flights import ModelOption, VehicleOption
 from ._output import JsonFlag, SeedOption, print_json, print_table

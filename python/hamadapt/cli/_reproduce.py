@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .._errors import HamadaptError, suggest
+from .._support.errors import HamadaptError, suggest
 from ._output import JsonFlag, SeedOption, note, print_json, print_table, progress_bars
 
 _MEASURES = {

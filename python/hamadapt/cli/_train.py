@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .._errors import HamadaptError
+from .._support.errors import HamadaptError
 from ._evaluate import AccelerometerFlag
 from ._output import JsonFlag, SeedOption, note, print_json, print_table, progress_bars
 

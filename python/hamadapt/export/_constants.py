@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from .._config import Settings
-from .._errors import HamadaptError
 from .._gains import Gains
 from .._network import MAX_HIDDEN, Network
-from .._types import Array
+from .._support.errors import HamadaptError
+from .._support.types import Array
 from .._version import __version__
 from ._recording import Recording
 

@@ -6,8 +6,8 @@ import re
 import numpy as np
 
 from .._config import Settings
-from .._errors import HamadaptError
 from .._gains import Gains
+from .._support.errors import HamadaptError
 
 SOURCES = ("hamadapt_crazyflie.c", "hamadapt_crazyflie.h", "hamadapt_crazyflie_setpoint.h")
 _PERIOD = 0.002

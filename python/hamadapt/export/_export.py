@@ -5,12 +5,12 @@ from typing import Any
 from warnings import catch_warnings
 
 from .._config import resolve
-from .._errors import HamadaptError, HamadaptWarning, suggest
-from .._files import PRESETS
 from .._gains import GainsLike, MadeFor
 from .._model import Model, as_model
 from .._paths import FIRMWARE, get_include
-from .._types import PathLike
+from .._support.errors import HamadaptError, HamadaptWarning, suggest
+from .._support.files import PRESETS
+from .._support.types import PathLike
 from .._vehicle import Vehicle
 from . import _crazyflie
 from ._constants import constants_header, sizes_header

@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
-from .._errors import HamadaptError
-from .._files import read_bytes, write_bytes
+from .._support.errors import HamadaptError
+from .._support.files import read_bytes, write_bytes
 
 MANIFEST = ".hamadapt-export.json"  # for each file, the digests under which an export may replace it
 _FORMAT = 1

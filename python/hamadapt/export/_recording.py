@@ -9,7 +9,7 @@ from .._config import Settings
 from .._controller import Controller
 from .._network import SIGNALS
 from .._reference import FIELDS, Reference
-from .._types import Array
+from .._support.types import Array
 
 _SAMPLES = 21
 _DROPOUT = 18  # this sample is NaN, to try the guards

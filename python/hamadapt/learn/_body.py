@@ -4,8 +4,8 @@ import torch
 from torch import Tensor
 from torch.linalg import cross
 
-from .._errors import HamadaptError
-from .._types import PathLike
+from .._support.errors import HamadaptError
+from .._support.types import PathLike
 from .._vehicle import Vehicle, as_vehicle
 from ._geometry import Bilinear, hat, times
 

@@ -9,7 +9,7 @@ import torch
 from .._model import Model, as_model, for_vehicle
 from .._physics import NAME as PHYSICS
 from .._physics import physics_network
-from .._types import Array, PathLike, Progress
+from .._support.types import Array, PathLike, Progress
 from .._vehicle import Vehicle, as_vehicle
 from ..logs import Log
 from ._body import Body, dynamics_of

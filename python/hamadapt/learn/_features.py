@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from .._network import SIGNALS
-from .._types import Array
+from .._support.types import Array
 
 _TRAINED = ("hidden_weight", "hidden_bias", "output_weight", "linear_weight", "output_bias")
 

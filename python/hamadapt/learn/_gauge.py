@@ -15,7 +15,7 @@ from torch import Tensor
 from .._model import Model, model_of
 from .._network import SIGNALS, Network
 from .._physics import physics_columns, physics_inputs, physics_network
-from .._types import Array
+from .._support.types import Array
 from ._features import Features, summed
 from ._inputs import turn
 from ._optimizer import require_finite

@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._errors import HamadaptError, suggest
 from .._network import MAX_EXTRA_SIGNALS, SIGNAL_GROUPS, SIGNALS
-from .._types import Array
+from .._support.errors import HamadaptError, suggest
+from .._support.types import Array
 from .._vehicle import Vehicle
 
 _LEAST_AIRSPEED = 6.0  # m/s: a multirotor's drag is followed up to this, however slowly the logs were flown

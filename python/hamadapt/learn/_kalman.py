@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Array
+from .._support.types import Array
 
 TUNING = ("noise", "constant_drift", "actuator_drift")
 _GRID = ((-2.0, -1.0, 0.0), (-3.5, -2.5, -1.5, -0.5, 0.5), (-4.0, -3.0, -2.0, -1.0, 0.0))  # log10

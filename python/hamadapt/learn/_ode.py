@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torchdiffeq import odeint, odeint_adjoint
 
-from .._types import Array
+from .._support.types import Array
 from ._body import Dynamics
 from ._geometry import rotation_log
 from ._timeline import Timeline

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.optim.adam import adam
 
-from .._errors import HamadaptError
+from .._support.errors import HamadaptError
 
 
 class Adam:

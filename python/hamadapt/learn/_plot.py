@@ -6,8 +6,8 @@ import numpy as np
 import torch
 
 from .._kinds import AXES
-from .._plots import LAW_COLORS, new_figure, save_figure
-from .._types import Array, PathLike
+from .._support.plots import LAW_COLORS, new_figure, save_figure
+from .._support.types import Array, PathLike
 from ._problem import Problem
 
 _BINS = 20

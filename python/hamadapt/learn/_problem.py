@@ -11,7 +11,7 @@ from torch.nn.functional import pad
 
 from .._network import MAX_HIDDEN, SIGNAL_GROUPS
 from .._physics import Column, physics_columns, physics_tensors
-from .._types import Array
+from .._support.types import Array
 from .._vehicle import Vehicle
 from ._body import Body, dynamics_of
 from ._features import Features, initial_features

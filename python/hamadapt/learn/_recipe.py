@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from .._kinds import AXES
-from .._types import Progress
+from .._support.types import Progress
 from ._descent import descend_as_printed
 from ._features import Features
 from ._fit import fit_physics, fit_windows

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._errors import HamadaptError
 from .._network import Network
-from .._types import Array
+from .._support.errors import HamadaptError
+from .._support.types import Array
 from .._vehicle import Vehicle
 from ._body import Dynamics
 from ._kalman import TUNING, Prior, Track, best_tuning, prediction_error

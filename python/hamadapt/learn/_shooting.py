@@ -12,8 +12,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._rotations import normalized, rotate, turn_between
-from .._types import Array
+from .._support.rotations import normalized, rotate, turn_between
+from .._support.types import Array
 from ._geometry import rotation_log, times
 from ._ode import Rollouts, cut_rollouts, predict
 from ._optimizer import require_finite

@@ -6,8 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._errors import HamadaptError
-from .._types import PathLike
+from .._support.errors import HamadaptError
+from .._support.types import PathLike
 from .._vehicle import Vehicle
 from ..logs import Log, read_logs
 from ..logs._formats import LogSource

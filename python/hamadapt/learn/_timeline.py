@@ -8,10 +8,10 @@ import torch
 from scipy.signal import lfilter
 from torch import Tensor
 
-from .._errors import HamadaptError, suggest
-from .._lag import Lagged
-from .._rotations import normalized, rotate, to_matrix, unrotate
-from .._types import Array
+from .._support.errors import HamadaptError, suggest
+from .._support.lag import Lagged
+from .._support.rotations import normalized, rotate, to_matrix, unrotate
+from .._support.types import Array
 from .._vehicle import Vehicle
 from ..logs import Log
 from ._geometry import times

@@ -7,11 +7,11 @@ from typing import Any
 
 import torch
 
-from .._errors import HamadaptError, suggest
 from .._model import Model
 from .._network import MAX_FEATURES
-from .._plots import check_plot_name
-from .._types import PathLike, Progress
+from .._support.errors import HamadaptError, suggest
+from .._support.plots import check_plot_name
+from .._support.types import PathLike, Progress
 from .._vehicle import Vehicle, as_vehicle
 from . import _split
 from ._body import Body, dynamics_of

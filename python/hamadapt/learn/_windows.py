@@ -13,8 +13,8 @@ import torch
 from torch import Tensor
 from torch.linalg import cross
 
-from .._errors import HamadaptError
-from .._types import Array
+from .._support.errors import HamadaptError
+from .._support.types import Array
 from ._body import Dynamics
 from ._geometry import rotation_log
 from ._timeline import Timeline, signals_of

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._kinds import MAX_ACTUATORS
-from .._toml import Table, read_toml
-from .._types import Array, PathLike
+from .._support.toml import Table, read_toml
+from .._support.types import Array, PathLike
 
 FORMAT = 2  # adds the tables and keys below that FIRST_TABLES leaves out
 SIGNAL = "signal "  # starts the key of each of the user's own signals

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._kinds import MAX_ACTUATORS
-from .._types import Array
+from .._support.types import Array
 from .._vehicle import Vehicle
 from ._columns import FIRST_TABLES, FORMAT, TABLES, UNITS
 from ._formats._source import Source

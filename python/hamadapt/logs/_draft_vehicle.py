@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._errors import HamadaptError
-from .._types import PathLike
+from .._support.errors import HamadaptError
+from .._support.types import PathLike
 from .._vehicle import Vehicle
 from ._airframes import Rotor, rotors
 from ._cleaning._track import Track, extract, lacking

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import HamadaptError
-from .._types import PathLike
+from .._support.errors import HamadaptError
+from .._support.types import PathLike
 from .._vehicle import Vehicle, as_vehicle
 from ._cleaning import _thrust
 from ._cleaning._checks import Verdict, check

@@ -7,9 +7,9 @@ from urllib.parse import quote
 
 import numpy as np
 
-from .._errors import HamadaptError
-from .._files import atomic_path
-from .._types import Array, PathLike
+from .._support.errors import HamadaptError
+from .._support.files import atomic_path
+from .._support.types import Array, PathLike
 
 FORMAT = 2  # adds signals, the specific force, and commands to an autopilot
 SIGNAL_PREFIX = "signal_"

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import HamadaptError
-from .._files import atomic_path
-from .._types import PathLike
+from .._support.errors import HamadaptError
+from .._support.files import atomic_path
+from .._support.types import PathLike
 from . import _series
 from ._cleaning._track import Track
 

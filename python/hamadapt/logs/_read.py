@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import HamadaptError
-from .._types import PathLike, Progress
+from .._support.errors import HamadaptError
+from .._support.types import PathLike, Progress
 from .._vehicle import Vehicle, as_vehicle
 from ._calibration._wiring import wiring_fault
 from ._cleaning import _thrust

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._rotations import turn_between
-from .._types import Array
+from .._support.rotations import turn_between
+from .._support.types import Array
 
 
 def turns(attitude: Array) -> Array:

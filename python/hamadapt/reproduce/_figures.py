@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._plots import LAW_COLORS, new_figure, save_figure
-from .._types import Array, PathLike
+from .._support.plots import LAW_COLORS, new_figure, save_figure
+from .._support.types import Array, PathLike
 from ..sim import Flight
 
 if TYPE_CHECKING:

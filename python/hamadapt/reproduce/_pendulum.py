@@ -10,9 +10,9 @@ import numpy as np
 from .._controller import Controller
 from .._model import Model
 from .._reference import ReferenceBatch
-from .._types import Array, PathLike, Progress
+from .._support.types import Array, PathLike, Progress
 from ..sim import Trajectory, fly
-from ..sim._trajectories import _Sampled
+from ..trajectories._shapes import _Sampled
 from ._figures import plot_pendulum
 from ._pendulum_data import PERIOD, collect_training_set, viscous
 from ._pendulum_observer import INERTIA, PrintedObserver

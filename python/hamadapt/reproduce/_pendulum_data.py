@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Array
+from .._support.types import Array
 from .._vehicle import load_vehicle
 from ..logs import Log
 from ..sim import Condition, fly, hover

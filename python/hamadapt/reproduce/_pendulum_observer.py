@@ -2,7 +2,7 @@
 
 from .._controller import Controller
 from .._reference import Reference
-from .._types import Array
+from .._support.types import Array
 
 INERTIA = 1 / 3  # kg m²
 _GRAVITY_TORQUE = 5.0  # N m

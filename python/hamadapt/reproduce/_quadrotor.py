@@ -10,7 +10,7 @@ import numpy as np
 
 from .._controller import Controller
 from .._model import Model
-from .._types import Array, PathLike, Progress
+from .._support.types import Array, PathLike, Progress
 from ..sim import Condition, Flight, diamond, fly, spiral, waypoints
 from ._figures import plot_paths, plot_tracking
 from ._quadrotor_data import PERIOD, POSES, collect_training_set

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._errors import HamadaptError
 from .._reference import Reference
-from .._types import Progress
+from .._support.errors import HamadaptError
+from .._support.types import Progress
 from ..logs import Log
 from ..sim import Condition, fly
 from ..sim._dslpid import DslPid

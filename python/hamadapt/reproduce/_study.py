@@ -9,11 +9,11 @@ import numpy as np
 
 from .._config import default_gains
 from .._controller import Controller
-from .._errors import HamadaptError, suggest
-from .._files import atomic_path
 from .._gains import merge_gains
 from .._model import Model, as_model, check_vehicle, load_model
-from .._types import Array, PathLike, Progress
+from .._support.errors import HamadaptError, suggest
+from .._support.files import atomic_path
+from .._support.types import Array, PathLike, Progress
 from .._vehicle import load_vehicle
 from ..logs import Log
 from ._tuning import BUDGET, search

@@ -6,10 +6,11 @@ import numpy as np
 
 from .._config import commanded
 from .._controller import Controller
-from .._errors import HamadaptError
-from .._types import PathLike, Progress
+from .._support.errors import HamadaptError
+from .._support.types import PathLike, Progress
 from .._vehicle import Vehicle
 from ..logs import Log
+from ..trajectories._shapes import wander
 from ._condition import Condition, random_condition
 from ._fly import as_simulator, fly
 from ._pybullet import PyBullet
@@ -17,7 +18,6 @@ from ._rotorpy import RotorPy
 from ._sensing import Sensing, as_sensing
 from ._signals import Signals
 from ._simulator import Simulator
-from ._trajectories import wander
 
 
 def usual_period(vehicle: Vehicle, simulator: Simulator | str) -> float:

@@ -8,8 +8,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import HamadaptError
-from .._types import Array, PathLike
+from .._support.errors import HamadaptError
+from .._support.types import Array, PathLike
 from .._vehicle import Vehicle, as_vehicle
 
 Varying: TypeAlias = ArrayLike | Callable[[float], ArrayLike]

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._controller import Controller
-from .._errors import HamadaptError, HamadaptWarning
 from .._gains import GainsLike
 from .._model import Model
 from .._reference import Reference
-from .._rotations import to_matrix
-from .._types import Array, PathLike
+from .._support.errors import HamadaptError, HamadaptWarning
+from .._support.rotations import to_matrix
+from .._support.types import Array, PathLike
 from .._vehicle import Vehicle, as_vehicle, load_vehicle
 from ._flight import yaw_error
 from ._rotorpy_params import RPM_PER_RADIAN, to_vehicle

@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 
-from .._errors import HamadaptError
 from .._reference import Reference
-from .._types import Array
+from .._support.errors import HamadaptError
+from .._support.types import Array
 from .._vehicle import load_vehicle
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._reference import FIELDS, ReferenceBatch
-from .._rotations import from_yaw, multiply, normalized, tilt_of, turn_between, yaw_of
-from .._types import Array
+from .._support.rotations import from_yaw, multiply, normalized, tilt_of, turn_between, yaw_of
+from .._support.types import Array
 from .._vehicle import Vehicle
 from ..logs import Log
 

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._errors import HamadaptError, suggest
 from .._reference import FIELDS
-from .._rotations import to_matrix
-from .._types import Array
+from .._support.errors import HamadaptError, suggest
+from .._support.rotations import to_matrix
+from .._support.types import Array
 from .._vehicle import Vehicle
+from ..trajectories._shapes import Trajectory, _Held, sample
 from ._condition import Condition
 from ._flight import Flight, reference_quaternion
 from ._pid import CascadedPid
@@ -22,7 +23,6 @@ from ._rotorpy import RotorPy
 from ._sensing import Sensing, as_sensing
 from ._signals import Signals, SignalSources
 from ._simulator import Simulator
-from ._trajectories import Trajectory, _Held, sample
 
 __all__ = ["Pilot", "as_simulator", "fly"]
 

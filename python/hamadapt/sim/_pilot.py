@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._controller import Controller
-from .._errors import HamadaptError
 from .._reference import Reference
 from .._status import Status
-from .._types import Array
+from .._support.errors import HamadaptError
+from .._support.types import Array
 from .._vehicle import Vehicle
 from ._pid import CascadedPid
 

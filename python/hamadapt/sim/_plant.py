@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._config import vehicle_config
-from .._errors import HamadaptError
-from .._rotations import from_yaw, multiply, normalized
-from .._types import Array
+from .._support.errors import HamadaptError
+from .._support.rotations import from_yaw, multiply, normalized
+from .._support.types import Array
 from .._vehicle import Vehicle
 from ._condition import Condition
 from ._simulator import hover_output

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import HamadaptError
-from .._rotations import to_matrix
-from .._types import Array
+from .._support.errors import HamadaptError
+from .._support.rotations import to_matrix
+from .._support.types import Array
 from .._vehicle import Vehicle, load_vehicle
 from ._condition import Condition
 from ._simulator import require_layout

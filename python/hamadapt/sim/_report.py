@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._plots import LAW_COLORS, new_figure, save_figure
-from .._types import PathLike
+from .._support.plots import LAW_COLORS, new_figure, save_figure
+from .._support.types import PathLike
 from ._flight import Flight
 
 

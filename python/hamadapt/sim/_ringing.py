@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._reference import FIELDS
-from .._types import Array
+from .._support.types import Array
 from ._flight import Flight, moving_mean
 
 # An oscillation that an onlooker would see. A slow one shows in the first, and a fast one in the second.

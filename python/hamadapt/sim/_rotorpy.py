@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import HamadaptError
-from .._types import Array
+from .._support.errors import HamadaptError
+from .._support.types import Array
 from .._vehicle import Vehicle
 from ._condition import Condition
 from ._rotorpy_params import INERTIAS, to_params, to_vehicle

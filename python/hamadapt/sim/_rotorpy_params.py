@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import HamadaptError
 from .._kinds import Autopilot
+from .._support.errors import HamadaptError
 from .._vehicle import Vehicle
 
 RPM_PER_RADIAN = 60 / (2 * np.pi)

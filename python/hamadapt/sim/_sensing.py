@@ -6,8 +6,8 @@ from numbers import Real
 
 import numpy as np
 
-from .._errors import HamadaptError, suggest
-from .._types import Array
+from .._support.errors import HamadaptError, suggest
+from .._support.types import Array
 
 _LONGEST_DROPOUT = 0.05  # s
 _SPIKE = np.repeat([1.0, 0.5, 5.0, 10.0], 3)  # m, rad, m/s, rad/s

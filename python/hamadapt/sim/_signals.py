@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from .._errors import HamadaptError
 from .._model import Model
 from .._network import SIGNALS
-from .._types import Array
+from .._support.errors import HamadaptError
+from .._support.types import Array
 from ._condition import Condition
 from ._simulator import Simulator
 

@@ -9,15 +9,15 @@ from .._config import Settings
 from .._controller import Controller
 from .._gains import Gains
 from .._reference import FIELDS
-from .._types import Array
+from .._support.types import Array
+from ..trajectories._ground_paths import stopped
+from ..trajectories._shapes import Trajectory, remembered, wander
 from ._condition import Condition, Gusts, random_condition
 from ._flight import Flight
 from ._fly import fly
-from ._ground_paths import stopped
 from ._ringing import ringing
 from ._sensing import Sensing
 from ._signals import Signals, typical_signals
-from ._trajectories import Trajectory, remembered, wander
 
 _CONDITIONS = 6
 _STEPS, _LEAST_DURATION = 1200, 6.0  # of a trial; s

@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 
 from .._config import Settings, commanded, resolve
-from .._errors import HamadaptError
 from .._gains import Gains
 from .._model import Model
-from .._types import Array, PathLike, Progress
+from .._support.errors import HamadaptError
+from .._support.types import Array, PathLike, Progress
 from .._vehicle import Vehicle
 from ._collect import usual_period
 from ._sensing import Sensing, as_sensing

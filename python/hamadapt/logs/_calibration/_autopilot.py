@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._types import Progress
+from ..._support.types import Progress
 from ..._vehicle import Vehicle
 from .. import _series
 from .._log import Log

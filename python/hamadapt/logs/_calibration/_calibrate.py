@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import HamadaptError
 from ..._kinds import AXES
-from ..._toml import write_toml
-from ..._types import PathLike, Progress
+from ..._support.errors import HamadaptError
+from ..._support.toml import write_toml
+from ..._support.types import PathLike, Progress
 from ..._vehicle import Vehicle, as_vehicle
 from .._cleaning import _thrust
 from .._cleaning._fill import by_throttle

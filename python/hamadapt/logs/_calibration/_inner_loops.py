@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _rotations
-from ..._types import Array
+from ..._support import rotations
+from ..._support.types import Array
 from .. import _series
 from .._log import Log
 
@@ -52,7 +52,7 @@ class _Pieces:
 
 def _tilts(attitude: Array) -> Array:
     """The horizontal part of the thrust's direction, which does not depend on the yaw loop."""
-    return _rotations.rotate(attitude, [0, 0, 1])[:, :2]
+    return rotations.rotate(attitude, [0, 0, 1])[:, :2]
 
 
 def _stretches(log: Log, commanded: Array) -> Iterator[Array]:

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _rotations
-from ..._lag import delivered
-from ..._types import Array
+from ..._support import rotations
+from ..._support.lag import delivered
+from ..._support.types import Array
 from ..._vehicle import Vehicle
 from .. import _series
 from .._log import Log
@@ -60,13 +60,13 @@ class Response(NamedTuple):
 
 def _needed_impulse(time: Array, attitude: Array, motion: Array, vehicle: Vehicle) -> Array:
     """The running integral of the body wrench that actuators and disturbances supplied together."""
-    to_body, velocity, rate = _rotations.inverse(attitude), motion[:, :3], motion[:, 3:]
+    to_body, velocity, rate = rotations.inverse(attitude), motion[:, :3], motion[:, 3:]
     momentum = motion @ vehicle.mass_matrix
-    force = np.cross(momentum[:, :3], rate) - _rotations.rotate(to_body, vehicle.potential_position)
+    force = np.cross(momentum[:, :3], rate) - rotations.rotate(to_body, vehicle.potential_position)
     torque = np.cross(momentum[:, 3:], rate) + np.cross(momentum[:, :3], velocity)
     for axis, slope in zip(np.eye(3), vehicle.potential_rotation, strict=True):
         if slope.any():
-            torque += np.cross(_rotations.rotate(to_body, axis), slope)
+            torque += np.cross(rotations.rotate(to_body, axis), slope)
     return momentum - _series.integral(time, np.hstack([force, torque]))
 
 
@@ -83,7 +83,7 @@ def record(logs: Sequence[Log], vehicle: Vehicle, step: float = 0.02) -> Record 
     parts = []
     for number, (log, rows) in enumerate(spans[i] for i in chosen):
         time, attitude = log.time[rows], log.quaternion_xyzw[rows]
-        velocity = _rotations.rotate(_rotations.inverse(attitude), log.velocity_world[rows])
+        velocity = rotations.rotate(rotations.inverse(attitude), log.velocity_world[rows])
         motion = np.hstack([velocity, log.rate_body[rows]])
         fine = time[0] + tick * np.arange(int((time[-1] - time[0]) / tick / ticks) * ticks + 1)
         coarse = fine[::ticks]

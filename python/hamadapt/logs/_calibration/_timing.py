@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._types import Array, Progress
+from ..._support.types import Array, Progress
 from ..._vehicle import Vehicle
 from .._log import Log
 from ._response import MAX_DELAY, MAX_LAG, Response, fit_response, record

@@ -6,8 +6,8 @@ from itertools import permutations, product
 
 import numpy as np
 
-from ... import _rotations
-from ..._types import Array
+from ..._support import rotations
+from ..._support.types import Array
 from .. import _series
 from .._columns import UNITS
 from ._track import Track
@@ -36,7 +36,7 @@ def with_sound_accelerometer(track: Track, gravity: Array) -> Track:
         return (total[last] - total[first]) / (time[last] - time[first])[:, None]
 
     needed = (track.velocity[last] - track.velocity[first]) / (time[last] - time[first])[:, None] - gravity
-    axes = [_rotations.rotate(track.attitude, axis) for axis in np.eye(3)]
+    axes = [rotations.rotate(track.attitude, axis) for axis in np.eye(3)]
     # parts[i, j] is the mean in the world of column j, had it been measured along body axis i.
     parts = np.array([[mean(axis * column[:, None]) for column in force.T] for axis in axes])
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ... import _rotations
-from ..._errors import HamadaptError
-from ..._types import Array
+from ..._support import rotations
+from ..._support.errors import HamadaptError
+from ..._support.types import Array
 from .. import _series
 from .._columns import SIGNAL, Spec
 from .._formats._source import Source
@@ -155,9 +155,7 @@ def _in_order(source: Source, clock: Array, rows: Array, pose: list[Array]) -> A
 def _interpolated(at: Array, stream: Stream, spec: Spec) -> Array:
     """Attitudes go the short way round."""
     if spec.kind.startswith("quaternion"):
-        return _rotations.normalized(
-            _series.interpolate(at, stream.time, _rotations.unflipped(stream.values))
-        )
+        return rotations.normalized(_series.interpolate(at, stream.time, rotations.unflipped(stream.values)))
     values = stream.values.copy()
     if spec.kind == "euler":
         known = np.isfinite(values).all(axis=1)

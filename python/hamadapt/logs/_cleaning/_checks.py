@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ... import _rotations
-from ..._types import Array
+from ..._support import rotations
+from ..._support.types import Array
 from .. import _series
 from .._columns import GRAVITY, UNITS, Spec
 from ._state import convert
@@ -155,7 +155,7 @@ def _pairs(reading: _Reading) -> tuple[dict[str, tuple[Array, Array]], bool]:
     pairs = {name: (a[last] - a[first], b[last] - b[first]) for name, (a, b) in totals.items()}
     if reading.thrust is None:
         return pairs, False
-    axis = _rotations.rotate(state.attitude, _UP)
+    axis = rotations.rotate(state.attitude, _UP)
     # The change of mean acceleration from one window to the next, which no steady force affects.
     first, last = _series.windows(time, reading.segment, 2 * _WINDOW_S)
     middle = (first + last) // 2

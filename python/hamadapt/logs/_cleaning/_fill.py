@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ... import _rotations
-from ..._types import Array
+from ..._support import rotations
+from ..._support.types import Array
 from .. import _series
 from ._track import Track
 
@@ -18,12 +18,12 @@ def filled(track: Track) -> Track:
     slow, attitude, velocity, position = track.slow, track.attitude, track.velocity, track.position
     if "attitude" in slow and "rate" in track.specs:
         turn = _bend(track, slow["attitude"], track.rate)
-        attitude = _rotations.multiply(attitude, _rotations.from_rotation_vector(turn))
+        attitude = rotations.multiply(attitude, rotations.from_rotation_vector(turn))
     if "velocity" in slow and "velocity" in track.specs:
         if track.specific_force is not None and track.specs["velocity"].kind == "world":
             # Gravity and the sensor's bias are constant, so they drop out.
             velocity = velocity + _bend(
-                track, slow["velocity"], _rotations.rotate(attitude, track.specific_force)
+                track, slow["velocity"], rotations.rotate(attitude, track.specific_force)
             )
         if "position" in slow:
             position = position + _bend(track, slow["position"], velocity)

@@ -7,7 +7,7 @@ What is close to such a place is ground.
 
 import numpy as np
 
-from ..._types import Array
+from ..._support.types import Array
 from .. import _series
 from ._thrust import effort
 from ._track import Track

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _rotations
-from ..._types import Array
+from ..._support import rotations
+from ..._support.types import Array
 from .. import _series
 from .._columns import Spec
 
@@ -25,21 +25,21 @@ def convert(time: Array, segment: Array, logged: Mapping[str, Array], specs: Map
         if signal not in logged:
             return np.zeros((len(time), 3))
         if in_world:
-            return _rotations.swap_world(logged[signal]) if specs[signal].z_down_world else logged[signal]
-        return _rotations.swap_body(logged[signal]) if specs[signal].z_down_body else logged[signal]
+            return rotations.swap_world(logged[signal]) if specs[signal].z_down_world else logged[signal]
+        return rotations.swap_body(logged[signal]) if specs[signal].z_down_body else logged[signal]
 
     attitude = to_attitude(logged["attitude"], specs["attitude"])
     position = vector("position", True)
     if "velocity" not in specs:
         velocity = _series.derivative(time, position, segment, 0.02)
     elif specs["velocity"].kind == "body":
-        velocity = _rotations.rotate(attitude, vector("velocity", False))
+        velocity = rotations.rotate(attitude, vector("velocity", False))
     else:
         velocity = vector("velocity", True)
     if "rate" not in specs:
         rate = _series.derivative(time, _series.running_sum(_series.turns(attitude)), segment, 0.01)
     elif specs["rate"].kind == "world":
-        rate = _rotations.unrotate(attitude, vector("rate", True))
+        rate = rotations.unrotate(attitude, vector("rate", True))
     else:
         rate = vector("rate", False)
     return State(position, attitude, velocity, rate)
@@ -47,9 +47,9 @@ def convert(time: Array, segment: Array, logged: Mapping[str, Array], specs: Map
 
 def to_attitude(values: Array, spec: Spec) -> Array:
     if spec.kind == "euler":
-        attitude = _rotations.from_euler(values)
+        attitude = rotations.from_euler(values)
     else:
         norm = np.linalg.norm(values, axis=1, keepdims=True)
         norm[np.abs(norm - 1) < 1e-12] = 1.0  # a saved log comes back bit for bit
         attitude = (np.roll(values, -1, axis=1) if spec.kind == "quaternion_wxyz" else values) / norm
-    return _rotations.swap_attitude(attitude, world=spec.z_down_world, body=spec.z_down_body)
+    return rotations.swap_attitude(attitude, world=spec.z_down_world, body=spec.z_down_body)

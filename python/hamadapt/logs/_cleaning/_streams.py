@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..._errors import HamadaptError
-from ..._types import Array
+from ..._support.errors import HamadaptError
+from ..._support.types import Array
 from .._columns import Spec
 from .._formats._source import Source
 from .._log import FORMAT

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import HamadaptError
-from ..._types import Array
+from ..._support.errors import HamadaptError
+from ..._support.types import Array
 from ..._vehicle import Vehicle
 from .. import _series
 from ._track import Track

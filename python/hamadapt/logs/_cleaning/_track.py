@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ... import _rotations
-from ..._errors import HamadaptError
-from ..._types import Array
+from ..._support import rotations
+from ..._support.errors import HamadaptError
+from ..._support.types import Array
 from .. import _series
 from .._columns import SIGNAL, ColumnMap, Spec
 from .._formats._names import standard_layout
@@ -191,7 +191,7 @@ def _optional(values: dict[str, Array], specs: dict[str, Spec]) -> dict[str, Any
     known = {name: array for name, array in values.items() if np.isfinite(array).all(axis=1).any()}
     fields: dict[str, Any] = {name: known.get(name) for name in ("specific_force", "rate_command")}
     fields = {
-        name: _rotations.swap_body(v) if v is not None and specs[name].z_down_body else v
+        name: rotations.swap_body(v) if v is not None and specs[name].z_down_body else v
         for name, v in fields.items()
     }
     asked = known.get("attitude_command")

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..._errors import HamadaptError
-from ..._types import Array, PathLike
+from ..._support.errors import HamadaptError
+from ..._support.types import Array, PathLike
 from .._log import Log, saved_arrays
 from . import _crazyflie, _dataflash, _ros, _tables, _tlog, _ulog
 from ._arrays import from_arrays, read_logger_folder, read_numpy

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..._types import Array
+from ..._support.types import Array
 from ._source import Request
 from ._topics import Topics
 

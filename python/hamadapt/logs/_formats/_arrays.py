@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import HamadaptError
-from ..._types import Array
+from ..._support.errors import HamadaptError
+from ..._support.types import Array
 from .._log import AXES, QUATERNIONS, signal_column, split_columns
 from ._source import Source, check_size
 

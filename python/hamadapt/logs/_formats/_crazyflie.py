@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import HamadaptError
-from ..._types import Array
+from ..._support.errors import HamadaptError
+from ..._support.types import Array
 from ._source import Source
 
 _STAMPS = {1: ("I", 1e-3), 2: ("Q", 1e-6)}  # by version: the type of a stamp, and its unit in s

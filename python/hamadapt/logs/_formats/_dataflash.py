@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._errors import HamadaptError
-from ..._files import text_encoding
-from ..._types import Array
+from ..._support.errors import HamadaptError
+from ..._support.files import text_encoding
+from ..._support.types import Array
 from . import _ardupilot
 from ._source import Recorder, Request, Source
 from ._topics import Table, Topics

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..._errors import HamadaptError
+from ..._support.errors import HamadaptError
 from . import _px4
 from ._names import TIME_NAMES
 from ._source import Recorder, Request, Source, check_size

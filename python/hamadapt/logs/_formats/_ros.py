@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import HamadaptError
-from ..._types import Array
+from ..._support.errors import HamadaptError
+from ..._support.types import Array
 from . import _ros_layout, _ros_types
 from . import _ros_repair as repair
 from ._source import Request, Source, check_size

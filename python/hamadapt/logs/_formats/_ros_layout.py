@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..._errors import HamadaptError, suggest
 from ..._kinds import MAX_ACTUATORS
+from ..._support.errors import HamadaptError, suggest
 from . import _px4
 from ._source import Request, fold
 from ._tlog import landing

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import HamadaptError
-from ..._files import read_bytes, text_encoding
-from ..._types import Array
+from ..._support.errors import HamadaptError
+from ..._support.files import read_bytes, text_encoding
+from ..._support.types import Array
 
 _LONGEST_ARRAY = 36
 _STAMPS = "uint64 timestamp, uint64 timestamp_sample, "

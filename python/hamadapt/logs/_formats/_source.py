@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import HamadaptError, suggest
-from ..._types import Array
+from ..._support.errors import HamadaptError, suggest
+from ..._support.types import Array
 
 SIZE_LIMIT = 4 * 2**30
 """In bytes, of a file and of what a compressed file unpacks to."""

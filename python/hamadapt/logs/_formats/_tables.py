@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import HamadaptError
-from ..._types import Array
+from ..._support.errors import HamadaptError
+from ..._support.types import Array
 from ._arrays import from_arrays
 from ._source import Source, check_size
 

@@ -13,9 +13,9 @@ from typing import TextIO
 
 import numpy as np
 
-from ..._errors import HamadaptError
-from ..._files import text_encoding
-from ..._types import Array
+from ..._support.errors import HamadaptError
+from ..._support.files import text_encoding
+from ..._support.types import Array
 from ._source import Source, fold
 
 _HEAD_LINES = 300

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import HamadaptError
+from ..._support.errors import HamadaptError
 from . import _ardupilot
 from ._source import Recorder, Request, Source
 from ._topics import CommonClock, Table, Topics, indexed

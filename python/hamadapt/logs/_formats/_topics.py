@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._kinds import MAX_ACTUATORS
-from ..._types import Array
+from ..._support.types import Array
 from .. import _series
 from ._source import Request, Source
 

@@ -5,7 +5,7 @@ import mmap
 from contextlib import redirect_stdout
 from pathlib import Path
 
-from ..._errors import HamadaptError
+from ..._support.errors import HamadaptError
 from . import _px4
 from ._source import Recorder, Request, Source
 from ._topics import Table, Topics

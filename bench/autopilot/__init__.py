@@ -1,0 +1,1 @@
+"""Flights above ArduPilot and PX4, in their own simulators."""

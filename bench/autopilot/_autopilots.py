@@ -1,0 +1,214 @@
+"""Start ArduPilot's or PX4's simulator, where it can reach no network, and watch it as a ground station."""
+
+import json
+import math
+import os
+import socket
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hamadapt.autopilot._link import Link, Message, mavlink
+from hamadapt.autopilot._remote import Remote
+
+PILOT_PORT = 14540
+PILOT_URL = f"udpin:127.0.0.1:{PILOT_PORT}"
+MASSES = {"ardupilot": 3.0, "px4": 1.0}  # kg, of the simulators' stock quadrotors: all that we tell hamadapt
+_STATION_URL = "udpin:127.0.0.1:14550"
+_METRES_PER_UNIT = 6_378_137 * math.pi / 180e7  # of latitude, in MAVLink's 1e-7 degrees
+_TRUTH_PERIOD = 0.035  # s
+_INSIDE = "HAMADAPT_OWN_NETWORK"
+# Its own position controller gets the jerk and acceleration that the path needs.
+_ARDUPILOT = {"PSC_JERK_XY": 20, "WPNAV_ACCEL": 500, "SIM_WIND_T": 1, "LOG_BACKEND_TYPE": 0}
+_ARDUPILOT |= {"SERIAL0_BAUD": 921, "SERIAL1_BAUD": 921, "FRAME_TYPE": 1}
+# A drag like a real quadrotor's, and an estimator told the simulated sensors' noise. The timeout is the stock
+# one, which its start-up script would stretch with the speed.
+_PX4 = {"SIH_KDV": 0.3, "EKF2_GYR_NOISE": 0.1, "EKF2_ACC_NOISE": 1.0, "COM_OF_LOSS_T": 1.0}
+
+
+def isolate() -> None:
+    """Run this program again in a network namespace of its own. Both simulators listen on every interface."""
+    if not os.environ.get(_INSIDE):
+        user = ["--map-root-user"] if os.geteuid() else []
+        os.execvpe("unshare", ["unshare", "--net", *user, *sys.orig_argv], os.environ | {_INSIDE: "1"})
+    _require_isolated()
+    subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
+
+
+def _require_isolated() -> None:
+    if (names := [name for _, name in socket.if_nameindex()]) != ["lo"]:
+        raise RuntimeError(
+            f"a simulator runs only where lo is the one network interface, and here are {names}"
+        )
+
+
+def _launch(kind: str, program: Path, folder: Path, speed: float) -> tuple[list[str], dict[str, str]]:
+    """`program` lies where its build left it: build/sitl/bin/arducopter or build/px4_sitl_default/bin/px4."""
+    if kind == "px4":
+        settings = {"PX4_SIM_MODEL": "sihsim_quadx", "PX4_SIM_SPEED_FACTOR": f"{speed:g}"}
+        settings |= {f"PX4_PARAM_{name}": str(value) for name, value in _PX4.items()}
+        return [str(program), "-d", "-w", str(folder), str(program.parents[1] / "etc")], settings
+    stock, ours = program.parents[3] / "Tools/autotest/default_params/copter.parm", folder / "ours.parm"
+    ours.write_text("".join(f"{name} {value}\n" for name, value in _ARDUPILOT.items()))
+    ports = [f"--serial{n}=udpclient:127.0.0.1:{port}" for n, port in enumerate((PILOT_PORT, 14550))]
+    return [str(program), "--model=x", f"--speedup={speed:g}", f"--defaults={stock},{ours}", *ports], {}
+
+
+class Station(Remote):
+    """A second link, which gives the truth, sets the wind and plays the pilot.
+
+    Each row of `truth` is the autopilot's time, then metres east, north and up of where the vehicle started.
+    """
+
+    def __init__(self, kind: str) -> None:
+        self.kind = kind
+        self.truth: list[list[float]] = []
+        self.modes: list[tuple[float, str]] = []
+        self._clock, self._asked = math.nan, -math.inf
+        self._origin: tuple[int, int, float] | None = None
+        super().__init__(Link(_STATION_URL), None, 120.0, 2.0)
+        self._truth = (
+            mavlink.MAVLINK_MSG_ID_HIL_STATE_QUATERNION if kind == "px4" else mavlink.MAVLINK_MSG_ID_SIM_STATE
+        )
+        self.link.codec.wanted = frozenset({self._truth, *(self.link.codec.wanted or ())})
+
+    @property
+    def time(self) -> float:
+        return self.state.stamp if self.state else 0.0
+
+    def poll(self) -> Any:
+        state = super().poll()
+        if state and state.stamp - self._asked > _TRUTH_PERIOD:
+            # The truth has no stamp, so an echo just before it gives one.
+            self._asked = state.stamp
+            self.link.codec.timesync_send(0, 1)
+            self.send_command(mavlink.MAV_CMD_REQUEST_MESSAGE, self._truth)
+        if not self.modes or self.modes[-1][1] != self.mode:
+            self.modes.append((self.time, self.mode))
+        return state
+
+    def _read(self, message: Message) -> None:
+        super()._read(message)
+        match message.get_type():
+            case "TIMESYNC" if message.ts1 == 1:
+                self._clock = message.tc1 / 1e9
+            case "SIM_STATE":
+                self._add_truth(message.lat_int, message.lon_int, message.alt)
+            case "HIL_STATE_QUATERNION":
+                self._add_truth(message.lat, message.lon, message.alt / 1e3)
+
+    def _add_truth(self, latitude: int, longitude: int, altitude: float) -> None:
+        if math.isnan(self._clock):
+            return
+        self._origin = self._origin or (latitude, longitude, altitude)
+        north, east = (
+            (latitude - self._origin[0]) * _METRES_PER_UNIT,
+            (longitude - self._origin[1]) * _METRES_PER_UNIT,
+        )
+        east *= math.cos(math.radians(latitude / 1e7))
+        self.truth.append([self._clock, east, north, altitude - self._origin[2]])
+        self._clock = math.nan
+
+    def truth_between(self, start: float, end: float) -> Any:
+        rows = np.array(self.truth)
+        return rows[(rows[:, 0] >= start) & (rows[:, 0] <= end)]
+
+    def wait(self, done: Callable[[], object], seconds: float = 600.0) -> None:
+        if not self.until(done, seconds):
+            raise RuntimeError(f"gave up waiting, in {self.mode}{self.said()}")
+
+    def pass_time(self, seconds: float) -> None:
+        end = self.time + seconds
+        self.wait(lambda: self.time >= end)
+
+    def set(self, **values: float) -> None:
+        for name, value in values.items():
+            if self.parameter(name) is None or self.set_parameter(name, value) is None:
+                raise RuntimeError(f"cannot set {name}")
+
+    def set_wind(self, speed: float, degrees: float) -> None:
+        """Where it blows from, clockwise from north."""
+        if self.kind == "px4":
+            angle = math.radians(degrees)
+            self.set(SIH_WIND_N=speed * math.cos(angle), SIH_WIND_E=speed * math.sin(angle))
+        else:
+            self.set(SIM_WIND_SPD=speed, SIM_WIND_DIR=degrees)
+
+    def switch(self, mode: str) -> None:
+        fields = self.stack.mode_fields(self.stack.modes[mode])
+        self.command(mavlink.MAV_CMD_DO_SET_MODE, 1, *fields)
+        self.wait(lambda: self.mode == mode, 10.0)
+
+
+@contextmanager
+def simulator(kind: str, program: Path, folder: Path, speed: float) -> Iterator[Station]:
+    _require_isolated()
+    folder.mkdir(parents=True, exist_ok=True)
+    command, settings = _launch(kind, program.resolve(), folder.resolve(), speed)
+    # With CAP_SYS_NICE, PX4 takes real-time priority and can starve the machine.
+    limits = ["setpriv", "--bounding-set=-sys_nice", "--inh-caps=-sys_nice", "--pdeathsig=KILL"]
+    with (folder / "simulator.txt").open("w") as text:
+        process = subprocess.Popen(
+            [*limits, *command],
+            cwd=folder,
+            env=os.environ | settings,
+            stdin=subprocess.DEVNULL,
+            stdout=text,
+            stderr=text,
+        )
+    try:
+        station = Station(kind)
+        station.wait(
+            lambda: (
+                station.command(mavlink.MAV_CMD_REQUEST_MESSAGE, 0)
+                and station.parameter(station.stack.rules("rates")[0].name) is not None
+            )
+        )
+        station.request_streams(25.0)
+        yield station
+        station.link.close()
+    finally:
+        process.kill()
+        process.wait()
+
+
+@dataclass
+class Run:
+    """A `hamadapt` command, with its output in files."""
+
+    process: subprocess.Popen[bytes]
+    stem: Path
+
+    @classmethod
+    def start(cls, stem: Path, *arguments: object) -> "Run":
+        command = [sys.executable, "-m", "hamadapt", *map(str, arguments), "--json"]
+        with stem.with_suffix(".json").open("w") as out, stem.with_suffix(".txt").open("w") as err:
+            return cls(
+                subprocess.Popen(["setpriv", "--pdeathsig=KILL", *command], stdout=out, stderr=err), stem
+            )
+
+    @property
+    def ended(self) -> bool:
+        return self.process.poll() is not None
+
+    @property
+    def said(self) -> str:
+        return self.stem.with_suffix(".txt").read_text()
+
+    def result(self, station: Station) -> dict[str, Any]:
+        station.wait(lambda: self.ended, 1800.0)
+        if not (text := self.stem.with_suffix(".json").read_text()):
+            raise RuntimeError(f"hamadapt failed: {self.said}")
+        return dict(json.loads(text))
+
+
+def vehicle_file(kind: str, folder: Path) -> Path:
+    path = folder / "vehicle.toml"
+    path.write_text(f"mass = {MASSES[kind]}\n\n[autopilot]\n")
+    return path

@@ -1,0 +1,229 @@
+"""Tracking above ArduPilot or PX4, in its own simulator, through `hamadapt pilot`. Prints JSON.
+
+    python -m bench.autopilot.tracking ardupilot PATH/build/sitl/bin/arducopter --plot ardupilot.png
+    python -m bench.autopilot.tracking px4 PATH/build/px4_sitl_default/bin/px4 --plot px4.png
+
+hamadapt is told only the mass. For each output, the observer flies random paths in other winds; `calibrate`
+and `train` take those logs. Scored is (1.25 sin t, 0.75 sin 2t, 0) in 5 m/s of wind, from a new direction in
+each flight: the RMS distance over two laps, after two to settle. The truth is measured from where the vehicle
+truly was at the take-over.
+"""
+
+import argparse
+import math
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hamadapt import sim
+from hamadapt._support.plots import LAW_COLORS, new_figure, save_figure
+from hamadapt._support.types import Array
+from hamadapt.autopilot import _conduct as conduct
+from hamadapt.autopilot._paths import EASING, Course
+from hamadapt.autopilot._setpoints import send_position
+from hamadapt.cli._output import print_json
+
+from ._autopilots import MASSES, PILOT_URL, Run, Station, isolate, simulator, vehicle_file
+
+HEIGHT = 10.0  # m
+LAP = 2 * math.pi  # s
+DURATION = 4 * LAP + EASING / 2  # s of the path, so that the easing starts when the fourth lap ends
+WIND = 5.0  # m/s
+TRAINING_WINDS = ((0.0, 0.0), (2.5, 200.0), (4.0, 310.0), (6.0, 100.0))  # m/s, and degrees
+TRAINING_DURATION = 30.0  # s
+TIMEOUT = 1.0  # s. On a busy machine the simulator itself can stand still for longer than the default.
+OUTPUTS = ("attitude", "rates")
+
+
+@dataclass(eq=False)
+class Track:
+    """A flight by the autopilot's clock. `truth` has its own times in its first column."""
+
+    time: Array
+    estimate: Array
+    reference: Array
+    truth: Array
+
+    def errors(self) -> tuple[Array, Array]:
+        """Over the scored laps: the time in them and the offset from the reference, of estimate and truth."""
+        start = self.time[0] + EASING / 2 + 2 * LAP
+        moved = self.truth[:, 1:] - [
+            np.interp(self.time[0], self.truth[:, 0], x) for x in self.truth[:, 1:].T
+        ]
+        wanted = np.column_stack([np.interp(self.truth[:, 0], self.time, x) for x in self.reference.T])
+        first = np.column_stack([self.time - start, self.estimate - self.reference])
+        second = np.column_stack([self.truth[:, 0] - start, moved - (wanted - self.estimate[0])])
+        return first[abs(first[:, 0] - LAP) <= LAP], second[abs(second[:, 0] - LAP) <= LAP]
+
+
+def _rms(rows: Array) -> float:
+    return float(np.sqrt(np.mean(np.sum(rows[:, 1:] ** 2, axis=1))))
+
+
+class Study:
+    def __init__(self, station: Station, folder: Path, flights: int) -> None:
+        self.station, self.folder = station, folder
+        self.vehicle = vehicle_file(station.kind, folder)
+        self.directions = [30 + 360 * k / flights for k in range(flights)]
+        self.tracks: dict[str, list[Track | None]] = {}
+        self.calibrations: dict[str, Any] = {}
+        self.lost_in_training = 0
+
+    def run(self, name: str, *arguments: object) -> dict[str, Any]:
+        print(name, file=sys.stderr)
+        return Run.start(self.folder / name, *arguments).result(self.station)
+
+    def pilot(self, name: str, vehicle: Path, *options: object) -> Track | None:
+        """None for a flight that was handed back early."""
+        log = self.folder / f"{name}.csv"
+        link = "--connect", PILOT_URL, "--vehicle", vehicle, "--set-parameters", "--log", log
+        outcome = self.run(name, "pilot", *link, "--timeout", TIMEOUT, *options)
+        self.station.wait(lambda: self.station.state and self.station.state.speed < 0.3)
+        if outcome["cause"] != "finished":
+            print(outcome["reason"], file=sys.stderr)
+            return None
+        rows = np.genfromtxt(log, delimiter=",", names=True)
+        estimate, reference = (
+            np.column_stack([rows[f"{stem}_{axis}"] for axis in "xyz"])
+            for stem in ("position", "signal_reference")
+        )
+        return Track(rows["time"], estimate, reference, self._truth(rows["time"]))
+
+    def _truth(self, time: Array) -> Array:
+        return np.asarray(self.station.truth_between(time[0] - 0.2, time[-1]))
+
+    def own(self) -> Track:
+        """The autopilot's position controller, given position, velocity and acceleration at 100 Hz."""
+        station, course = self.station, Course(sim.figure_eight(), DURATION)
+        print("its own", file=sys.stderr)
+        station.pass_time(3.0)
+        first = state = conduct.next_state(station)
+        station.setpoint, rows = None, []
+        while (time := state.stamp - first.stamp) < course.end:
+            reference = course.at(time, first.position, 0.0)
+            send_position(station, reference.position, reference.velocity, reference.acceleration)
+            rows.append([state.stamp, *state.position, *reference.position])
+            state = conduct.next_state(station)
+        station.setpoint = lambda: conduct.send_stop(station)
+        table = np.array(rows)
+        return Track(table[:, 0], table[:, 1:4], table[:, 4:], self._truth(table[:, 0]))
+
+    def fly_its_own(self) -> None:
+        station = self.station
+        station.request_streams(100.0)
+        conduct.wait_for_estimate(station, True)
+        conduct.require_start(station, HEIGHT, 0.0)
+        conduct.take_off(station, HEIGHT)
+        for direction in self.directions:
+            station.set_wind(WIND, direction)
+            self.tracks.setdefault("its own", []).append(self.own())
+        conduct.hand_back(station)
+        station.expected = ()
+        station.request_streams(25.0)
+
+    def score(self, law: str, output: str, vehicle: Path, *options: object) -> None:
+        for k, direction in enumerate(self.directions):
+            self.station.set_wind(WIND, direction)
+            path = "--trajectory", "figure-eight", "--duration", DURATION, "--output", output
+            track = self.pilot(f"{law}-{output}-{k}", vehicle, *path, *options)
+            self.tracks.setdefault(f"{law}, {output}", []).append(track)
+
+    def fly_ours(self, output: str) -> None:
+        logs = []
+        for seed, wind in enumerate(TRAINING_WINDS):
+            self.station.set_wind(*wind)
+            path = "--trajectory", "wander", "--seed", seed, "--duration", TRAINING_DURATION
+            if self.pilot(f"training-{output}-{seed}", self.vehicle, *path, "--output", output):
+                logs.append(self.folder / f"training-{output}-{seed}.csv")
+        self.lost_in_training += len(TRAINING_WINDS) - len(logs)
+        fitted, model = self.folder / f"{output}.toml", self.folder / f"{output}.safetensors"
+        self.run(f"calibrate-{output}", "calibrate", *logs, "--vehicle", self.vehicle, "--out", fitted)
+        self.calibrations[output] = fitted.read_text()
+        self.run(f"train-{output}", "train", *logs, "--vehicle", fitted, "--out", model)
+        self.score("observer", output, fitted)
+        self.score("physics", output, fitted, "--model", "physics")
+        self.score("model", output, fitted, "--model", model)
+
+    def summary(self) -> dict[str, Any]:
+        rows = {}
+        for name, tracks in self.tracks.items():
+            each = np.array([[_rms(rows) for rows in track.errors()] for track in tracks if track]).reshape(
+                -1, 2
+            )
+            estimate, truth = each.mean(axis=0)
+            rows[name] = {
+                "from_estimate": estimate,
+                "from_truth": truth,
+                "each": each,
+                "lost": tracks.count(None),
+            }
+        return {"controllers": rows, "lost_in_training": self.lost_in_training, "vehicles": self.calibrations}
+
+    def plot(self, path: Path) -> None:
+        """The first flight of each, in the output that is better with the model."""
+        rows = self.summary()["controllers"]
+        output = min(
+            (o for o in OUTPUTS if f"model, {o}" in rows), key=lambda o: rows[f"model, {o}"]["from_estimate"]
+        )
+        figure = new_figure(11, 3.0)
+        above, *distances = figure.subplots(1, 3)
+        laws = {"observer": "observer", "physics": "physics", "model": "composite"}
+        colors = {"its own": "none"} | {f"{name}, {output}": law for name, law in laws.items()}
+        for name, color in colors.items():
+            if (track := next(filter(None, self.tracks.get(name, [])), None)) is None:
+                continue
+            errors = track.errors()
+            time = errors[0][:, 0]
+            eight = np.column_stack([1.25 * np.sin(time), 0.75 * np.sin(2 * time)])
+            above.plot(*(eight + errors[0][:, 1:3]).T, color=LAW_COLORS[color], linewidth=1)
+            for axes, rows in zip(distances, errors, strict=True):
+                axes.plot(
+                    rows[:, 0], 1e3 * np.linalg.norm(rows[:, 1:], axis=1), color=LAW_COLORS[color], label=name
+                )
+        above.plot(*eight.T, "k--", linewidth=0.6)
+        above.set(
+            title=f"{self.station.stack.name}'s estimate",
+            xlabel="east (m)",
+            ylabel="north (m)",
+            aspect="equal",
+        )
+        top = max(axes.get_ylim()[1] for axes in distances)
+        for axes, what in zip(distances, ("estimate", "truth"), strict=True):
+            axes.set(title=f"distance, by the {what}", xlabel="time (s)", ylabel="mm", ylim=(0, top))
+        figure.legend(
+            *distances[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
+        )
+        save_figure(figure, path)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("kind", choices=list(MASSES))
+    parser.add_argument("program", type=Path)
+    parser.add_argument("--flights", type=int, default=5)
+    parser.add_argument("--outputs", nargs="+", choices=OUTPUTS, default=OUTPUTS)
+    parser.add_argument("--speed", type=float, default=1.0, help="times real time")
+    parser.add_argument("--plot", type=Path)
+    parser.add_argument("--keep", type=Path, help="a new folder for the logs")
+    options = parser.parse_args()
+    isolate()
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = options.keep or Path(temporary)
+        with simulator(options.kind, options.program, folder, options.speed) as station:
+            study = Study(station, folder, options.flights)
+            study.fly_its_own()
+            for output in options.outputs:
+                study.fly_ours(output)
+    print_json(study.summary())
+    if options.plot:
+        study.plot(options.plot)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The searches that give the default gains and those of the baselines."""

@@ -1,0 +1,1 @@
+"""Wrong files, poor signals, faults and random missions."""

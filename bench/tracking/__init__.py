@@ -1,0 +1,1 @@
+"""Tracking with and without a model, in simulators that we did not write."""
