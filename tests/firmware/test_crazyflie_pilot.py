@@ -24,6 +24,7 @@ VEHICLE = hamadapt.load_vehicle("crazyflie-2.1").replace(delay=0.0, actuators={"
 MOST_THRUST = 0.18
 UP = np.array([0, 0, 9.81])
 OFF, ABSOLUTE, VELOCITY = range(3)
+DETECT, IN_AIR, ON_GROUND = range(3)
 HOLD, ANGLE, RATE, QUATERNION = range(4)
 Vector, Quaternion = c_float * 3, c_float * 4
 
@@ -67,6 +68,7 @@ Memory = structure(
     tight=c_bool,
     factors_refused=c_bool,
     ground_height=c_float,
+    airborne=c_int,
     status=c_uint32,
     motor_share=c_float * 4,
     disturbance=c_float * 6,
@@ -204,6 +206,18 @@ def test_it_is_on_the_ground_only_until_it_has_left(crazyflie):
     assert not crazyflie.memory.on_ground and crazyflie.disturbance.any()
     crazyflie.input.position[2] = crazyflie.input.velocity[2] = 0  # in the air beside a table, say
     assert crazyflie.run() and not crazyflie.memory.on_ground
+
+
+def test_only_a_commanded_descent_leaves_the_ground_to_the_cores_detector(crazyflie):
+    def told(height, wanted, climb):
+        crazyflie.input.position[2] = height
+        crazyflie.setpoint.position[2], crazyflie.setpoint.velocity[2] = wanted, climb
+        assert crazyflie.run()
+        return crazyflie.memory.airborne
+
+    assert told(0, 0.5, 0) == ON_GROUND
+    assert [told(0.04, 0.5, 0), told(0.04, 0.04, 0)] == [IN_AIR, IN_AIR]
+    assert [told(0.04, 0.04, -0.2), told(0.04, 0, 0), told(0.04, 0.5, 0)] == [DETECT, DETECT, IN_AIR]
 
 
 def test_setpoints_at_10_hz_are_carried_forward(crazyflie):

@@ -1,4 +1,4 @@
-"""What the Crazyflie's firmware asks of a controller."""
+"""The target "crazyflie": an out-of-tree controller for Bitcraze's firmware."""
 
 import math
 import re
@@ -8,8 +8,8 @@ import numpy as np
 from .._config import Settings
 from .._gains import Gains
 from .._support.errors import HamadaptError
+from ._sources import core, glue
 
-SOURCES = ("hamadapt_crazyflie.c", "hamadapt_crazyflie.h", "hamadapt_crazyflie_setpoint.h")
 _PERIOD = 0.002
 _SIGNS = [[1, 1, 1, 1], [-1, -1, 1, 1], [-1, 1, 1, -1], [-1, 1, -1, 1]]  # thrust and torques of M1 to M4
 _LEAST_LAG = 0.01  # s; real motors have more
@@ -109,3 +109,8 @@ def check(settings: Settings) -> list[str]:
             "`hamadapt calibrate` writes from a flight on the stock controller."
         )
     return warnings + _check_limits(vehicle.command_min.min(), vehicle.command_max.max())
+
+
+def files(settings: Settings, default_gains: bool) -> dict[str, bytes]:
+    """Gains that the user chose are flown throughout."""
+    return glue("crazyflie") | core(settings, tight_gains(settings) if default_gains else None)

@@ -7,28 +7,15 @@ from warnings import catch_warnings
 from .._config import resolve
 from .._gains import GainsLike, MadeFor
 from .._model import Model, as_model
-from .._paths import FIRMWARE, get_include
 from .._support.errors import HamadaptError, HamadaptWarning, suggest
 from .._support.files import PRESETS
 from .._support.types import PathLike
 from .._vehicle import Vehicle
-from . import _crazyflie
-from ._constants import constants_header, sizes_header
+from . import _crazyflie, _generic
 from ._folder import write_folder
-from ._recording import record
 
-_TARGETS = ("generic", "crazyflie")
-_SOURCES = ("CMakeLists.txt", "hamadapt_controller.cpp", "hamadapt_controller.h")
-
-
-def _read_tree(folder: Path, prefix: str) -> dict[str, bytes]:
-    files: dict[str, bytes] = {}
-    for path in sorted(folder.iterdir()):
-        if path.is_dir():
-            files |= _read_tree(path, f"{prefix}{path.name}/")
-        else:
-            files[prefix + path.name] = path.read_bytes()
-    return files
+# Each has check(settings), which refuses or warns, and files(settings, default_gains).
+_TARGETS = {"generic": _generic, "crazyflie": _crazyflie}
 
 
 def _is_vehicle_preset(name: object) -> bool:
@@ -63,7 +50,7 @@ def export(
         What was exported: "out", "target", "vehicle", "law", "output", "actuators", "features", "signals",
         "dt", "delay" and "lag", and "warnings", a list of texts to read before flying.
     """
-    if target not in _TARGETS:
+    if not isinstance(target, str) or target not in _TARGETS:
         raise HamadaptError(f"unknown target {target!r}; {suggest(str(target), _TARGETS)}")
     if vehicle is None and _is_vehicle_preset(model):
         model, vehicle = None, str(model)
@@ -74,21 +61,15 @@ def export(
         vehicle = model.vehicle
     with catch_warnings(action="ignore", category=HamadaptWarning):  # It goes into the result instead.
         settings = resolve(vehicle, model, dt, law, gains, delay, output)
-    warnings = _crazyflie.check(settings) if target == "crazyflie" else []
+    warnings = _TARGETS[target].check(settings)
     made_for, used = (
         settings.gains._made_for,
         MadeFor(settings.dt, settings.delay, settings.law, settings.output),
     )
     if made_for and (mismatch := made_for.mismatch(used, "the gains")):
         warnings.append(mismatch)
-    sources = _SOURCES + (_crazyflie.SOURCES if target == "crazyflie" else ())
-    files = {name: (FIRMWARE / name).read_bytes() for name in sources}
-    by_default = gains is None or (isinstance(gains, str | Path) and str(gains) == "robust")
-    tight = _crazyflie.tight_gains(settings) if target == "crazyflie" and by_default else None
-    recording = record(settings)
-    files["hamadapt_sizes.h"] = sizes_header(settings, recording).encode()
-    files["hamadapt_constants.hpp"] = constants_header(settings, recording, tight).encode()
-    write_folder(Path(out), files | _read_tree(Path(get_include()), "include/"))
+    default_gains = gains is None or (isinstance(gains, str | Path) and str(gains) == "robust")
+    write_folder(Path(out), _TARGETS[target].files(settings, default_gains))
     return {
         "out": str(out),
         "target": target,
@@ -97,7 +78,7 @@ def export(
         "output": settings.output,
         "actuators": settings.vehicle.actuators,
         "features": 0 if settings.model is None else settings.model.features,
-        "signals": list(recording.signals),
+        "signals": [] if settings.model is None else list(settings.model.signals),
         "dt": settings.dt,
         "delay": settings.delay,
         "lag": settings.vehicle.lag,

@@ -56,7 +56,8 @@ static inline void convert_body_rates(const PilotSetpoint* setpoint, hamadapt_re
 }
 
 /// `reference` holds the last step's yaw. A setpoint that is held gives the very same numbers, by which the
-/// core knows to carry it forward.
+/// core knows to carry it forward. A position alone comes with a velocity of zero, which means zero, as it
+/// does to the firmware's own controllers.
 static inline void convert_setpoint(const PilotSetpoint* setpoint, float heading,
                                     hamadapt_reference* reference) {
   for (int i = 0; i < 3; ++i) {

@@ -45,6 +45,7 @@ typedef struct {
   bool tight;    // which gains are in use
   bool factors_refused;
   float ground_height;
+  hamadapt_airborne airborne;  // as the core was last told
   uint32_t status;
   float motor_share[4];
   float disturbance[6];
@@ -88,6 +89,20 @@ static inline void watch_ground(Pilot* pilot, const PilotInput* input) {
   }
 }
 
+/// The firmware knows where the motors were off, and that the vehicle has left that place. It has no land
+/// detector, so the core's decides while a descent is commanded, and after a touchdown.
+static inline hamadapt_airborne tell_airborne(const Pilot* pilot, const PilotInput* input) {
+  if (pilot->waiting) {
+    return HAMADAPT_ON_GROUND;
+  }
+  const bool touched_down =
+      pilot->airborne == HAMADAPT_DETECT_GROUND && (pilot->status & HAMADAPT_GROUNDED) != 0;
+  const PilotSetpoint* setpoint = &input->setpoint;
+  const bool descends = setpoint->velocity[2] < 0 ||
+                        (setpoint->mode[2] == kAxisAbsolute && setpoint->position[2] < input->position[2]);
+  return descends || touched_down ? HAMADAPT_DETECT_GROUND : HAMADAPT_IN_AIR;
+}
+
 /// The estimator never says that its sensors are gone, but carries on with a growing variance.
 static inline void watch_position(Pilot* pilot, const PilotInput* input) {
   const float* variance = input->velocity_variance;
@@ -124,7 +139,8 @@ static inline void step_core(Pilot* pilot, const PilotInput* input) {
     specific_force[i] = input->accelerometer_g[i] * kGravity;
   }
   convert_setpoint(&input->setpoint, yaw_of(input->quaternion_xyzw), &pilot->reference);
-  hamadapt_set_airborne(pilot->waiting ? HAMADAPT_ON_GROUND : HAMADAPT_DETECT_GROUND);
+  pilot->airborne = tell_airborne(pilot, input);
+  hamadapt_set_airborne(pilot->airborne);
   const hamadapt_extras extras = {input->signals,
                                   input->parameters.use_accelerometer ? specific_force : NULL};
   pilot->status = hamadapt_step_with(&pilot->state, &pilot->reference, HAMADAPT_PERIOD,
