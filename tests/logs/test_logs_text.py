@@ -32,6 +32,13 @@ def stamped(text, form):
     return re.sub(r"(?m)^[\d.]+", lambda t: (start + timedelta(seconds=float(t[0]))).strftime(form), text)
 
 
+def as_vectors(text, form):
+    text = text.replace("x,y,z", "Position", 1)
+    return re.sub(
+        r"(?m)^([\d.]+),(.*?),(.*?),(.*?),", lambda m: f"{m[1]},{form.format(*m.groups()[1:])},", text
+    )
+
+
 SAME = {
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
     "UTF-16": lambda text: text.encode("utf-16"),
@@ -53,6 +60,11 @@ SAME = {
     "trailing commas": lambda text: text.replace("\n", ",\n"),
     "date-times over midnight": lambda text: stamped(text, "%Y-%m-%dT%H:%M:%S.%f+02:00"),
     "header twice": lambda text: text + text.split("\n")[0] + "\n",
+    "remarks": lambda text: text.replace("\n", ",mode\n", 1).replace("\n0.1", ",hold, then go\n0.1"),
+    "tuples": lambda text: as_vectors(text, '"({}, {}, {})"'),
+    "lists without quotes": lambda text: as_vectors(text, "[{}, {}, {}]"),
+    "NumPy's arrays": lambda text: as_vectors(text, "[ {}  {} {}]"),
+    "NumPy's scalars": lambda text: as_vectors(text, '"(np.float64({}), np.float64({}), np.float64({}))"'),
     "unwritten sectors": lambda text: text + "\0" * 500,
 }
 

@@ -101,13 +101,16 @@ def signal_column(name: str) -> str:
     return SIGNAL_PREFIX + quote(name, safe="")
 
 
-def split_columns(key: str, array: Array) -> dict[str, Array]:
-    """The columns of a 2-D array: under standard names where `key` is one, else `key_0`, `key_1`, ..."""
+def column_names(key: str, width: int) -> list[str]:
+    """Of a 2-D array's columns: standard names where `key` is one, else `key_0`, `key_1`, ..."""
     axes = AXES.get(key) or QUATERNIONS.get(key) or ""
-    if len(axes) == array.shape[1]:
-        stem = "quaternion" if key in QUATERNIONS else key
-        return {f"{stem}_{axis}": column for axis, column in zip(axes, array.T, strict=True)}
-    return {f"{key}_{i}" if key else str(i): column for i, column in enumerate(array.T)}
+    if len(axes) == width:
+        return [f"{'quaternion' if key in QUATERNIONS else key}_{axis}" for axis in axes]
+    return [f"{key}_{i}" if key else str(i) for i in range(width)]
+
+
+def split_columns(key: str, array: Array) -> dict[str, Array]:
+    return dict(zip(column_names(key, array.shape[1]), array.T, strict=True))
 
 
 def _widths(log: Log) -> dict[str, int | None]:

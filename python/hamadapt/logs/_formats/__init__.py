@@ -9,13 +9,14 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..._support.errors import HamadaptError
+from ..._support.tables import is_text
 from ..._support.types import Array, PathLike
 from .._log import Log, saved_arrays
 from . import _crazyflie, _dataflash, _ros, _tables, _tlog, _ulog
 from ._arrays import from_arrays, read_logger_folder, read_numpy
 from ._parts import Parts, group_exports, group_folders, read_parts
 from ._source import Request, Source, check_size
-from ._text import is_text, read_text
+from ._text import read_text
 
 LogSource: TypeAlias = PathLike | Mapping[str, Any] | Array
 _SUFFIXES = (".csv", ".tsv", ".npy", ".npz", ".ulg", ".bag", ".mcap", ".db3", ".tlog")

@@ -9,8 +9,9 @@ import numpy as np
 
 from ..._kinds import MAX_ACTUATORS
 from ..._support.errors import HamadaptError, suggest
+from ..._support.tables import fold
 from . import _px4
-from ._source import Request, fold
+from ._source import Request
 from ._tlog import landing
 from ._topics import Topics, indexed
 

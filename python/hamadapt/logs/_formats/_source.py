@@ -1,7 +1,5 @@
 """What every reader returns: named columns of numbers, not yet interpreted."""
 
-import re
-import unicodedata
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -11,15 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..._support.errors import HamadaptError, suggest
+from ..._support.tables import fold
 from ..._support.types import Array
 
 SIZE_LIMIT = 4 * 2**30
 """In bytes, of a file and of what a compressed file unpacks to."""
-
-
-def fold(name: str) -> str:
-    """A column's name without regard to letter case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def check_size(name: str, size: int) -> None:
