@@ -1,6 +1,6 @@
 """Downwash, ground effect and a sagging battery: a trained model beside physics and a tuned observer.
 
-    python -m bench.tracking.signals --out out/signals     # writes signals.json and signals.png, and prints the JSON
+    python -m bench.tracking.signals --out out/signals  # writes signals.json and .png, and prints the JSON
 
 Needs gym-pybullet-drones. Each model is trained on six flights of "physics" at the precise gains, with other
 seeds than those scored. The models and the observer's gains are kept in the folder, until you delete it.

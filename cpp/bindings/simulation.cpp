@@ -98,7 +98,10 @@ hamadapt::sim::SensorSettings to_sensors(const py::dict& source) {
                                         number(source, "flow_lag"),
                                         number(source, "heading"),
                                         number(source, "imu_cutoff"),
+                                        number(source, "resolution"),
+                                        {},
                                         {}};
+  read(source, "velocity_lag", sensors.velocity_lag, 3);
   read(source, "gravity", sensors.gravity, 3);
   return sensors;
 }
@@ -173,11 +176,41 @@ class Rows {
 using Control = decltype(Loop::control);
 
 /// What a step tells the controller of the ground. The first three are those of hamadapt::Airborne.
-enum class Telling : std::int8_t { kDetect, kAirborne, kGrounded, kAskFeet };
+enum class Telling : std::int8_t { kDetect, kAirborne, kGrounded, kAskFeet, kTakeOff };
 
 double period_before(const StepArrays& arrays, py::ssize_t step, double usual) {
   return step > 0 ? arrays.time[step] - arrays.time[step - 1] : usual;
 }
+
+/// kTakeOff says "on the ground" until the vehicle has risen, and then leaves it to the land detector.
+class Teller {
+ public:
+  Teller(const Rows& rows, const StepArrays& arrays)
+      : tellings_(reinterpret_cast<Telling*>(rows.optional<std::int8_t>("telling", 1))),
+        readings_(rows.of("reading", kReadingSize)),
+        states_(arrays.state) {}
+
+  /// Settles what step `k` tells, in the flight's array.
+  void settle(py::ssize_t k) {
+    if (tellings_ == nullptr) {
+      return;
+    }
+    constexpr double kLiftOff = 0.01;  // m: ten times what the feet give
+    has_risen_ = has_risen_ || states_[k * kStateSize + 2] > states_[2] + kLiftOff;
+    Telling& told = tellings_[k];
+    if (told == Telling::kAskFeet) {
+      told = readings_[k * kReadingSize + kFeetReading] > 0 ? Telling::kGrounded : Telling::kAirborne;
+    } else if (told == Telling::kTakeOff) {
+      told = has_risen_ ? Telling::kDetect : Telling::kGrounded;
+    }
+  }
+
+ private:
+  Telling* tellings_;
+  const double* readings_;
+  const double* states_;
+  bool has_risen_ = false;
+};
 
 Control native_control(Controllers& controller, const Rows& rows, const StepArrays& arrays) {
   const py::ssize_t size = rows.width("command");
@@ -186,22 +219,16 @@ Control native_control(Controllers& controller, const Rows& rows, const StepArra
     throw ConfigError("the controller does not fit the flight's commands and signals");
   }
   return [=, period = controller.period, commands = rows.of("command", size),
-          sent = rows.of("sent", kReferenceSize), status = rows.of<hamadapt::Status>("status", 1),
-          estimate = rows.of("estimate", 6), telling = rows.optional<std::int8_t>("telling", 1),
-          readings = rows.of("reading", kReadingSize)](py::ssize_t k) {
+          status = rows.of<hamadapt::Status>("status", 1), estimate = rows.of("estimate", 6),
+          telling = rows.optional<std::int8_t>("telling", 1)](py::ssize_t k) {
     if (telling != nullptr) {
-      const Telling feet =
-          readings[k * kReadingSize + kFeetReading] > 0 ? Telling::kGrounded : Telling::kAirborne;
-      engine->set_airborne(
-          0, static_cast<hamadapt::Airborne>(static_cast<Telling>(telling[k]) == Telling::kAskFeet
-                                                 ? feet
-                                                 : static_cast<Telling>(telling[k])));
+      engine->set_airborne(0, static_cast<hamadapt::Airborne>(telling[k]));
     }
     const double* x = arrays.measured + k * kStateSize;
-    status[k] = engine->step(
-        {x, x + 3, x + 7, x + 10, sent + k * kReferenceSize, arrays.measured_signals + k * arrays.signals,
-         arrays.specific_force != nullptr ? arrays.specific_force + k * 3 : nullptr},
-        period_before(arrays, k, period), commands + k * size);
+    status[k] = engine->step({x, x + 3, x + 7, x + 10, arrays.sent + k * kReferenceSize,
+                              arrays.measured_signals + k * arrays.signals,
+                              arrays.specific_force != nullptr ? arrays.specific_force + k * 3 : nullptr},
+                             period_before(arrays, k, period), commands + k * size);
     engine->disturbance(0, estimate + k * 6);
     return true;
   };
@@ -210,10 +237,10 @@ Control native_control(Controllers& controller, const Rows& rows, const StepArra
 Control pid_control(const py::dict& source, const Rows& rows, const StepArrays& arrays) {
   const py::ssize_t size = rows.width("command");
   return [=, pid = hamadapt::sim::CascadedPid(to_pid(source, size)), period = number(source, "period"),
-          commands = rows.of("command", size), sent = rows.of("sent", kReferenceSize),
+          commands = rows.of("command", size),
           readings = rows.of("reading", kReadingSize)](py::ssize_t k) mutable {
     hamadapt::Reference<double> reference;
-    std::memcpy(static_cast<void*>(&reference), sent + k * kReferenceSize, sizeof reference);
+    std::memcpy(static_cast<void*>(&reference), arrays.sent + k * kReferenceSize, sizeof reference);
     pid.step(BodyState::load(arrays.measured + k * kStateSize), reference,
              readings[k * kReadingSize + kFeetReading] > 0, period_before(arrays, k, period),
              commands + k * size);
@@ -271,6 +298,8 @@ py::ssize_t run_flight(const py::dict& source, const py::object& pilot, const py
                           signals,
                           rows.of("time", 1, 1),
                           rows.of("reference", kReferenceSize),
+                          rows.of("sent", kReferenceSize),
+                          rows.optional<bool>("from_vehicle", 1),
                           rows.of("sensor_error", 12),
                           rows.of("state", kStateSize),
                           rows.of("measured", kStateSize),
@@ -309,6 +338,10 @@ py::ssize_t run_flight(const py::dict& source, const py::object& pilot, const py
       observe(k);
     };
   }
+  loop.control = [teller = Teller(rows, arrays), control = loop.control](py::ssize_t k) mutable {
+    teller.settle(k);
+    return control(k);
+  };
   const hamadapt::sim::SensorSettings sensors = to_sensors(sensing);
   std::optional<py::gil_scoped_release> release;
   if ((claim || pid) && plant && observe.is_none()) {

@@ -17,8 +17,11 @@ using hamadapt::sim::BodyState;
 struct StepArrays {
   std::ptrdiff_t steps;
   std::ptrdiff_t signals;
-  const double* time;          // steps + 1 entries
-  const double* reference;     // kReferenceSize a row
+  const double* time;  // steps + 1 entries
+  double* reference;   // kReferenceSize a row: what the flight is scored against
+  double* sent;        // and what the controller gets
+  // Null, or true in each row from which both count from the vehicle's measured position. They are rewritten.
+  const bool* from_vehicle;
   const double* sensor_error;  // position, body rotation vector, velocity, rate; NaN for a dropout
   double* state;               // the first row is given
   double* measured;
@@ -73,6 +76,7 @@ inline std::ptrdiff_t fly(const StepArrays& arrays, const hamadapt::sim::SensorS
   std::array<double, kStateSize> x{};
   std::copy_n(arrays.state, kStateSize, x.data());
   std::ptrdiff_t row = 0;
+  hamadapt::sim::V3 origin{};
   for (std::ptrdiff_t step = 0; step < arrays.steps; ++step) {
     std::copy_n(x.data(), kStateSize, arrays.state + step * kStateSize);
     loop.observe(step);
@@ -81,6 +85,12 @@ inline std::ptrdiff_t fly(const StepArrays& arrays, const hamadapt::sim::SensorS
     const BodyState seen = delayed_state(arrays, sensing.delay, step, row);
     sensors.measure(seen, arrays.sensor_error + step * 12, time, dt)
         .save(arrays.measured + step * kStateSize);
+    if (arrays.from_vehicle != nullptr) {
+      origin = arrays.from_vehicle[step] ? v3(arrays.measured + step * kStateSize) : origin;
+      for (double* rows : {arrays.reference, arrays.sent}) {
+        store(v3(rows + step * kReferenceSize) + origin, rows + step * kReferenceSize);
+      }
+    }
     if (arrays.specific_force != nullptr) {
       double* force = arrays.specific_force + step * 3;
       store(v3(force) + sensors.specific_force(seen, dt), force);

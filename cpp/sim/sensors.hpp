@@ -14,7 +14,9 @@ struct SensorSettings {
   double flow_lag;
   double heading;
   double imu_cutoff;
+  double resolution;
   double gravity[3];
+  double velocity_lag[3];
 };
 
 /// A second-order Butterworth filter, exact for an input that is linear between its samples.
@@ -53,12 +55,21 @@ class Sensors {
   /// `dt` is the time since the last call, and zero at the first.
   BodyState measure(BodyState state, const double* error, double time, double dt) {
     state.rate = gyro_.update(state.rate, settings_.imu_cutoff, dt);
+    const V3 lag = v3(settings_.velocity_lag);
+    velocity_ = dt > 0
+                    ? state.velocity + (velocity_ - state.velocity) * lag * reciprocal(lag + V3{dt, dt, dt})
+                    : state.velocity;
+    state.velocity = velocity_;
     if (settings_.flow_coupling != 0) {
       couple_flow(state, dt);
     }
     state = state.plus({v3(error), {}, v3(error + 6), v3(error + 9)}, 1);
     state.attitude = turn(settings_.heading != 0 ? heading_ * state.attitude : state.attitude, v3(error + 3));
     state.normalize();
+    if (settings_.resolution > 0) {
+      state.position = rounded(state.position);
+      state.velocity = rounded(state.velocity);
+    }
     if (settings_.fix_rate > 0) {
       const double fix = std::floor(time * settings_.fix_rate + kRounding);
       if (fix != fix_) {
@@ -84,6 +95,11 @@ class Sensors {
  private:
   static constexpr double kRounding = 1e-9;  // of a period, so that a fix due on a step is not a step late
 
+  [[nodiscard]] V3 rounded(V3 value) const {
+    const V3 counts = value * (1 / settings_.resolution);
+    return V3{std::round(counts.x()), std::round(counts.y()), std::round(counts.z())} * settings_.resolution;
+  }
+
   /// A flow sensor takes part of a tilt for travel.
   void couple_flow(BodyState& state, double dt) {
     const V3 tilt = rotation_of(state.attitude).z * V3{1, 1, 0};
@@ -105,6 +121,7 @@ class Sensors {
   LowPass accelerometer_;
   BodyState held_{};
   BodyState last_{};
+  V3 velocity_{};
   V3 first_tilt_{};
   V3 tilt_{};
   V3 flow_rate_{};

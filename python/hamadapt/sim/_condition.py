@@ -121,6 +121,8 @@ class Condition:
         value = getattr(self, name)
         if isinstance(value, Gusts):
             return value(times[:, None])
+        if isinstance(value, Series):
+            return value(times)
         if not callable(value):
             return np.tile(np.asarray(value, dtype=float), (len(times), 1))
         rows = np.array([value(time) for time in times.tolist()], dtype=float)
@@ -154,6 +156,17 @@ class Gusts:
 
     def __call__(self, time: float | Array) -> Array:
         return self.mean + self.amplitude * np.sin(self.frequency * time)
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A vector that is linear in time between its samples."""
+
+    times: Array
+    rows: Array
+
+    def __call__(self, time: float | Array) -> Array:
+        return np.stack([np.interp(time, self.times, column) for column in self.rows.T], axis=-1)
 
 
 def random_condition(vehicle: Vehicle | PathLike, *, seed: int = 0, severity: float = 1.0) -> Condition:

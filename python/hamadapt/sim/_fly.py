@@ -15,8 +15,18 @@ from .._vehicle import Vehicle
 from ..trajectories._shapes import Trajectory, _Held, sample
 from ._condition import Condition
 from ._flight import Flight, reference_quaternion
+from ._from_vehicle import FromVehicle
 from ._pid import CascadedPid
-from ._pilot import Airborne, Pilot, as_control, keywords, output_of, tellings, wanted_signals
+from ._pilot import (
+    Airborne,
+    Pilot,
+    as_control,
+    keywords,
+    output_of,
+    take_off_tellings,
+    tellings,
+    wanted_signals,
+)
 from ._plant import built_in_plant, standing
 from ._pybullet import PyBullet
 from ._rotorpy import RotorPy
@@ -65,7 +75,8 @@ def fly(
         signals: A function of the time and the true state that gives other signals by name. The controller
             gets those that its model names, and the flight records all.
         airborne: Sets the controller's `airborne` before each step: from a function of time or, with
-            "feet", from whether a foot touches the ground.
+            "feet", from whether a foot touches the ground. The function may return "feet" too. By default
+            a flight that starts on the "ground" clears it until lift-off, unless it is set already.
     """
     (output, size), dt = output_of(controller), controller.dt
     vehicle = controller.vehicle if output == "actuators" else controller.vehicle.above_autopilot()
@@ -80,9 +91,14 @@ def fly(
     np.empty(min(steps * 100, 4_000_000))
     time = sensing._times(steps, dt, rng)
     arrays = _arrays(time, vehicle, size, trajectory, condition)
-    arrays["telling"] = tellings(airborne, time[:-1])
     state = arrays["state"]
     state[0] = _start(vehicle, condition, arrays["reference"][0], start)
+    takes_off = isinstance(start, str) and airborne is None and getattr(controller, "airborne", False) is None
+    arrays["telling"] = (
+        take_off_tellings(arrays["sent"], state[0, 2], time[:-1])
+        if takes_off
+        else tellings(airborne, time[:-1])
+    )
     try:
         if world is not None:
             _reset(world, (vehicle, condition, state[0].copy(), dt), output, seed)
@@ -99,6 +115,8 @@ def fly(
         pilot = as_control(controller, arrays)
         flown = _core.fly(arrays, pilot, plant, sources.observer(arrays), sensors, lost_distance)
     finally:
+        if takes_off:
+            controller.airborne = None  # type: ignore[union-attr]
         if world is not None:
             world.close()
     for name in ("state", "reading", "signals", "specific_force"):
@@ -126,11 +144,18 @@ def _arrays(
 ) -> dict[str, Any]:
     """What the loop reads and fills in (cpp/bindings/simulation.cpp), apart from the sensors' errors."""
     times, steps = time[:-1], len(time) - 1
+    from_vehicle = None
+    if isinstance(trajectory, FromVehicle):
+        trajectory, from_vehicle = trajectory.setpoints, trajectory.rows(times)
     sent = sample(trajectory, times)
+    reference = sample(trajectory.path, times) if isinstance(trajectory, _Held) else sent
+    if from_vehicle is not None:  # The loop rewrites both.
+        sent, reference = sent.copy(), reference.copy()
     return {
         "time": time,
         "sent": sent,
-        "reference": sample(trajectory.path, times) if isinstance(trajectory, _Held) else sent,
+        "reference": reference,
+        "from_vehicle": from_vehicle,
         "wind": condition._sample("wind", times),
         "push": np.hstack([condition._sample(name, times) for name in ("force_world", "torque_body")]),
         "efficiency": condition._efficiencies(vehicle, times, commands),

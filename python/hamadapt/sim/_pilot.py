@@ -8,15 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._controller import Controller
-from .._reference import Reference
+from .._reference import FIELDS, Reference
 from .._status import Status
 from .._support.errors import HamadaptError
 from .._support.types import Array
 from .._vehicle import Vehicle
 from ._pid import CascadedPid
 
-Airborne: TypeAlias = Literal["feet"] | Callable[[float], bool | None] | None
-_TELLINGS = (None, True, False, "feet")  # in the order of Telling, in cpp/bindings/simulation.cpp
+Airborne: TypeAlias = Literal["feet"] | Callable[[float], bool | Literal["feet"] | None] | None
+_TELLINGS = (None, True, False, "feet", "take-off")  # in the order of Telling, in cpp/bindings/simulation.cpp
+_RISEN = 0.01  # m above the start: a reference there asks for a take-off
+_LONGEST_LIFT = (
+    2.0  # s from then on. A controller that is told of the ground ignores a reference just above it.
+)
 _SETPOINT_SIZES = {"rates": 4, "attitude": 5}
 
 
@@ -77,10 +81,21 @@ def tellings(airborne: Airborne, times: Array) -> Array | None:
         return None
     if callable(airborne):
         told = (airborne(time) for time in times.tolist())
-        return np.array([_TELLINGS.index(each if each is None else bool(each)) for each in told], np.int8)
+        return np.array(
+            [_TELLINGS.index(each if each is None or each == "feet" else bool(each)) for each in told],
+            np.int8,
+        )
     if airborne != "feet":
         raise HamadaptError(f'airborne must be "feet" or a function of time, not {airborne!r}')
     return np.full(len(times), _TELLINGS.index("feet"), np.int8)
+
+
+def take_off_tellings(sent: Array, height: float, times: Array) -> Array:
+    """Those of a vehicle that starts on the ground at `height`, and is `sent` these references."""
+    asked = times[(sent[:, 2] > height + _RISEN) | (sent[:, FIELDS["velocity"]][:, 2] > 0)].min(
+        initial=np.inf
+    )
+    return np.where(times < asked + _LONGEST_LIFT, _TELLINGS.index("take-off"), 0).astype(np.int8)
 
 
 def as_control(pilot: Pilot | CascadedPid, arrays: Mapping[str, Any]) -> Any:
@@ -107,8 +122,7 @@ def _stepper(pilot: Any, arrays: Mapping[str, Any]) -> Callable[[int], ArrayLike
 
     def control(k: int) -> ArrayLike:
         if arrays["telling"] is not None:
-            told = _TELLINGS[arrays["telling"][k]]
-            pilot.airborne = bool(arrays["reading"][k, 0] == 0) if told == "feet" else told
+            pilot.airborne = _TELLINGS[arrays["telling"][k]]
         x, reference = arrays["measured"][k], Reference._from_rows(arrays["sent"][k])
         command: ArrayLike = pilot.step(
             x[:3], x[3:7], x[7:10], x[10:], reference, **{name: rows[k] for name, rows in extras.items()}

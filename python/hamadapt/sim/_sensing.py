@@ -41,6 +41,9 @@ class Sensing:
         accelerometer_bias: The standard deviation of its constant error on each axis.
         accelerometer_vibration: Its RMS ahead of the filter.
         signal_noise: White noise for other signals, by their names.
+        velocity_lag: The velocity passes a low-pass of this time constant, in s, on each world axis.
+        resolution: Position and velocity are rounded to multiples of this, in m and m/s; 0 for not at all.
+        resets: (time, x, y, z), in s and m, for each jump of the position's estimate that stays.
     """
 
     position: float = 0.0
@@ -67,6 +70,9 @@ class Sensing:
     accelerometer_bias: float = 0.0
     accelerometer_vibration: float = 0.0
     signal_noise: Mapping[str, float] = field(default_factory=dict, hash=False)
+    velocity_lag: Sequence[float] = field(default=(0.0, 0.0, 0.0), hash=False)
+    resolution: float = 0.0
+    resets: Sequence[Sequence[float]] = field(default=(), hash=False)
 
     def __post_init__(self) -> None:
         numbers = {each.name: getattr(self, each.name) for each in fields(self) if each.type is float}
@@ -81,6 +87,10 @@ class Sensing:
             raise HamadaptError("sensing needs jitter below 1, and wander_time above 0")
         if np.shape(self.drift) != (3,) or not np.isfinite(self.drift).all():
             raise HamadaptError(f"drift must be 3 finite numbers, not {self.drift!r}")
+        if np.shape(self.velocity_lag) != (3,) or not all(0 <= lag < np.inf for lag in self.velocity_lag):
+            raise HamadaptError(f"velocity_lag must be 3 times from 0, not {self.velocity_lag!r}")
+        if not all(np.shape(reset) == (4,) and np.isfinite(reset).all() for reset in self.resets):
+            raise HamadaptError(f"each reset must be (time, x, y, z), not {self.resets!r}")
         if self.accelerometer is None and (self.accelerometer_bias or self.accelerometer_vibration):
             raise HamadaptError("an accelerometer's bias and vibration need its noise too: accelerometer=0.0")
         for outage in self.outages:
@@ -130,10 +140,12 @@ class Sensing:
         def stream(index: int) -> np.random.Generator:
             return np.random.default_rng(seeds[index])
 
-        if self.wander or any(self.drift):
+        if self.wander or any(self.drift) or len(self.resets):
             slow, drifting = stream(0), (times - self.drift_time).clip(0)[:, None]
             pace = slow.uniform(0.5, 1.5, _TONES) / self.wander_time
             offset = _tones(np.full(_TONES, self.wander), pace, times, slow) + drifting * self.drift
+            for time, *jump in self.resets:
+                offset[times >= time] += jump
             errors[:, _COLUMNS["position"]] += offset
             errors[:, _COLUMNS["velocity"]] += np.sign(drifting) * self.drift
         if self.vibration:
