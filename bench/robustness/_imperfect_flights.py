@@ -8,7 +8,7 @@ import numpy as np
 from hamadapt import Vehicle, sim
 from hamadapt.sim._condition import Gusts
 from hamadapt.sim._flight import chatter
-from hamadapt.sim._fly import Pilot
+from hamadapt.sim._fly import ControllerLike
 from hamadapt.sim._pid import CascadedPid
 from hamadapt.sim._plant import standing
 from hamadapt.sim._ringing import ringing, wobble
@@ -136,7 +136,7 @@ class Sortie:
         )
         return remembered(sim.held(whole, self.drawn["setpoint_rate"]))
 
-    def fly(self, pilot: Pilot | CascadedPid, told: bool = False) -> sim.Flight:
+    def fly(self, pilot: ControllerLike | CascadedPid, told: bool = False) -> sim.Flight:
         """If `told`, `airborne` is cleared while it waits to take off, as any caller can."""
         return sim.fly(
             pilot,

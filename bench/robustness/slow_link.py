@@ -18,7 +18,7 @@ import numpy as np
 
 import hamadapt
 from hamadapt import sim
-from hamadapt.sim._fly import Pilot
+from hamadapt.sim._fly import ControllerLike
 from hamadapt.sim._pid import CascadedPid, PidRule
 from hamadapt.sim._ringing import ringing, wobble
 from hamadapt.sim._sensing import SENSING
@@ -76,7 +76,7 @@ PID_RULES = {
 
 
 def measure(
-    pilot: Callable[[], Pilot | CascadedPid], seeds: Iterable[int], late: float = 0.0
+    pilot: Callable[[], ControllerLike | CascadedPid], seeds: Iterable[int], late: float = 0.0
 ) -> dict[str, float]:
     """The mean RMS error in m, and the worst ringing. Each seed flies with the lags short, and long."""
     errors, rings = [], []
@@ -94,7 +94,7 @@ def measure(
     return {"error": float(np.mean(errors)), "ringing": float(max(rings))}
 
 
-def pilots(output: str) -> dict[str, Callable[[], Pilot | CascadedPid]]:
+def pilots(output: str) -> dict[str, Callable[[], ControllerLike | CascadedPid]]:
     return {
         "observer": partial(hamadapt.Controller, VEHICLE, dt=DT, output=output),
         "physics": partial(hamadapt.Controller, VEHICLE, "physics", dt=DT, output=output),

@@ -9,7 +9,7 @@ from rotorpy.vehicles.crazyflie_params import quad_params
 
 from hamadapt._support.types import Array
 from hamadapt.sim import Condition, Flight, RotorPy, Sensing, figure_eight, fly
-from hamadapt.sim._fly import Pilot
+from hamadapt.sim._fly import ControllerLike
 
 VEHICLE = "crazyflie-rotorpy"
 DT = 1 / 200
@@ -38,7 +38,7 @@ def condition(case: int, seed: int) -> Condition:
 
 
 def fly_case(
-    pilot: Pilot, case: int, seed: int, sensing: Sensing | str, rotorpy: bool = True, **changes: Any
+    pilot: ControllerLike, case: int, seed: int, sensing: Sensing | str, rotorpy: bool = True, **changes: Any
 ) -> Flight:
     """In RotorPy or else, hundreds of times as fast, in the built-in simulator with the same drag."""
     changes |= {} if rotorpy else {"linear_drag": HOVER_DRAG}

@@ -91,6 +91,10 @@ PlantSettings to_plant(const py::dict& source) {
   return plant;
 }
 
+py::ssize_t command_size(const PlantSettings& settings) {
+  return settings.vehicle.actuators + (settings.inner_loop.attitude_gain > 0 ? 1 : 0);
+}
+
 hamadapt::sim::SensorSettings to_sensors(const py::dict& source) {
   hamadapt::sim::SensorSettings sensors{number(source, "delay"),
                                         number(source, "fix_rate"),
@@ -318,8 +322,7 @@ py::ssize_t run_flight(const py::dict& source, const py::object& pilot, const py
   std::unique_ptr<Plant> plant;
   if (py::isinstance<py::dict>(world)) {
     const PlantSettings settings = to_plant(world);
-    const bool attitude = settings.inner_loop.attitude_gain > 0;
-    if (rows.width("command") != settings.vehicle.actuators + (attitude ? 1 : 0)) {
+    if (rows.width("command") != command_size(settings)) {
       throw ConfigError("the flight's commands do not fit the plant");
     }
     plant = make_plant(settings);
@@ -350,9 +353,39 @@ py::ssize_t run_flight(const py::dict& source, const py::object& pilot, const py
   return fly(arrays, sensors, lost_distance, loop);
 }
 
+/// A built-in plant outside the flight loop, for a caller that has a loop of its own.
+class SteppedPlant {
+ public:
+  explicit SteppedPlant(const py::dict& source) {
+    const PlantSettings settings = to_plant(source);
+    commands_ = command_size(settings);
+    plant_ = make_plant(settings);
+    efficiency_.fill(1);
+  }
+
+  /// The state after `dt`.
+  Doubles step(double dt, const Doubles& state, const Doubles& command, const Doubles& wind) {
+    if (state.size() != kStateSize || command.size() != commands_ || wind.size() != 3) {
+      throw ConfigError("the state, the command or the wind does not fit the plant");
+    }
+    Doubles next(kStateSize, state.data());
+    const std::array<double, 6> push{};
+    std::array<double, 6> disturbance{};
+    plant_->step(0, dt, {command.data(), wind.data(), push.data(), efficiency_.data()}, next.mutable_data(),
+                 disturbance.data());
+    return next;
+  }
+
+ private:
+  std::unique_ptr<Plant> plant_;
+  py::ssize_t commands_ = 0;
+  std::array<double, kMaxActuators> efficiency_{};
+};
+
 }  // namespace
 
 void bind_simulation(py::module_& module) {
+  py::class_<SteppedPlant>(module, "Plant").def(py::init<const py::dict&>()).def("step", &SteppedPlant::step);
   module.def("sample_sinusoid", &sample_sinusoid);
   module.def("sample_waypoints", &sample_waypoints);
   module.def("fly", &run_flight);

@@ -2,17 +2,15 @@
 
 import math
 from contextlib import contextmanager
-from copy import deepcopy
-from functools import cache
 
 import numpy as np
 import pytest
 
 from hamadapt import Vehicle
+from hamadapt._stand_in.autopilot import StandIn
+from hamadapt._stand_in.link import StandInLink
 from hamadapt.autopilot import Pilot
 from hamadapt.autopilot._link import mavlink
-from hamadapt.autopilot._stand_in import StandIn
-from hamadapt.autopilot._stand_in_link import StandInLink
 
 QUAD = Vehicle({"mass": 1.5, "autopilot": {}})
 WIND = (3.0, -4.0, 0.0)
@@ -24,22 +22,16 @@ SAFE = {
 }
 
 
-@cache
-def _settled():
-    stand_in = StandIn("px4")
-    stand_in.armed, stand_in.body.position, stand_in.body.wind = True, [10.0, -20.0, -3.0], WIND
-    while stand_in.time < 10:
-        stand_in.advance()
-    return stand_in.body
-
-
 def hovering(kind, flying=True):
     """In a wind of 5 m/s, 3 m up, held by its pilot."""
     stand_in = StandIn(kind)
     stand_in.parameters |= SAFE[kind]
     stand_in.body.wind = WIND
     if flying:
-        stand_in.armed, stand_in.body = True, deepcopy(_settled())
+        stand_in.armed, body = True, stand_in.body
+        body.position = [10.0, -20.0, -3.0]
+        for _ in range(500):
+            body.advance(*body.steer((0, 0, 0), 0.02), 0.02)
     return stand_in
 
 

@@ -26,6 +26,13 @@ def vehicle(tmp_path):
     return tmp_path / "quad.toml"
 
 
+def test_importing_it_loads_no_simulator_and_no_log_reader():
+    program = "import sys, hamadapt.autopilot; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout.split()
+    parts = {name.split(".")[1] for name in loaded if name.startswith("hamadapt.")}
+    assert "autopilot" in parts and not parts & {"sim", "logs", "learn", "_stand_in"}
+
+
 def test_a_whole_flight_needs_neither_torch_nor_scipy(vehicle, tmp_path):
     (tmp_path / "path.csv").write_text("x,y,z\n0.5,0,0\n")
     arguments = ["pilot", "--connect", "stand-in:ardupilot", "--vehicle", str(vehicle), "--model", "physics"]

@@ -20,13 +20,11 @@ from . import _parameters as parameters
 from ._agility import read_agility, within
 from ._interrupts import Interrupts
 from ._link import Link
+from ._log_writer import LogWriter
 from ._outcome import Outcome, Stop, Telemetry
 from ._paths import Course
-from ._recorder import Recorder
 from ._remote import Remote
 from ._stacks import LONGEST_HOLD
-from ._stand_in import STAND_INS, StandIn
-from ._stand_in_link import StandInLink
 from ._tracking import Hover, SignalReader, Tracker, survey
 
 _RATES = (30.0, 250.0)  # Hz: the least for the controller, and the most that ArduPilot sends
@@ -42,7 +40,11 @@ def _require_positive(**values: float | None) -> None:
 def _link_to(connect: str | Link, baud: int) -> Link:
     if isinstance(connect, Link):
         return connect
-    return StandInLink(StandIn(STAND_INS[connect])) if connect in STAND_INS else Link(connect, baud)
+    if connect in ("stand-in:px4", "stand-in:ardupilot"):
+        from .._stand_in.link import StandIn, StandInLink  # Only a rehearsal loads the simulator.
+
+        return StandInLink(StandIn(connect.partition(":")[2]))
+    return Link(connect, baud)
 
 
 class Pilot:
@@ -194,14 +196,14 @@ class Pilot:
         reader = SignalReader(signals, self._model.signals if self._model else ())
         remote, outcome, interrupts = self._remote, Outcome(), Interrupts()
         full = float(self._vehicle.command_max[0])
-        recorder = None if log is None else Recorder(log, full)
+        writer = None if log is None else LogWriter(log, full)
         self.outcome = outcome
         with interrupts.caught():
             try:
                 hover = self._start(take_off, dip)
                 outcome.hover_throttle = hover.throttle
                 self._say(f"taking over from a hover at {hover.throttle:.0%} throttle")
-                tracker = Tracker(remote, self._controller(hover), reader, max_error, full, recorder, outcome)
+                tracker = Tracker(remote, self._controller(hover), reader, max_error, full, writer, outcome)
                 tracker.run(course, on_step)
                 outcome.cause, outcome.reason = "finished", "the trajectory is flown"
             except Stop as stop:
@@ -214,7 +216,7 @@ class Pilot:
                 raise
             finally:
                 interrupts.ignored = True
-                self._end(outcome, recorder)
+                self._end(outcome, writer)
         if outcome.cause == "refused":
             raise HamadaptError(outcome.reason)
         if land and outcome.finished:
@@ -252,14 +254,14 @@ class Pilot:
             conduct.take_off(remote, take_off)
         return survey(remote)
 
-    def _end(self, outcome: Outcome, recorder: Recorder | None) -> None:
+    def _end(self, outcome: Outcome, writer: LogWriter | None) -> None:
         remote = self._remote
         try:
             conduct.hand_back(remote)
         finally:
             gc.unfreeze()
-            if recorder:
-                recorder.close(remote.obeyed_time)
+            if writer:
+                writer.close(remote.obeyed_time)
         if remote.changed_to and outcome.cause in ("error", "tilt", "status", "finished"):
             outcome.cause = "mode"  # What we saw was the pilot's flying.
             outcome.reason = f"the pilot or a failsafe changed the mode to {remote.changed_to}"

@@ -14,9 +14,9 @@ from .._support import rotations
 from .._support.errors import HamadaptError
 from .._support.types import Array
 from ._conduct import next_state, require_rate
+from ._log_writer import LogWriter
 from ._outcome import Outcome, Stop, Telemetry
 from ._paths import Course
-from ._recorder import Recorder
 from ._remote import Remote
 from ._setpoints import send_turning
 from ._state import Resets, State
@@ -93,7 +93,7 @@ class Tracker:
     signals: SignalReader
     max_error: float
     logged_thrust: float
-    recorder: Recorder | None
+    writer: LogWriter | None
     outcome: Outcome
 
     def __post_init__(self) -> None:
@@ -230,7 +230,7 @@ class Tracker:
         )
 
     def _record(self, state: State, reference: Reference, throttle: float, turning: Array) -> None:
-        if self.recorder is None:
+        if self.writer is None:
             return
         wanted = dict(
             zip(("reference_x", "reference_y", "reference_z"), reference.position.tolist(), strict=True)
@@ -248,4 +248,4 @@ class Tracker:
         }
         if self.remote.specific_force:
             row["specific_force"] = self.remote.specific_force
-        self.recorder.add(self.remote.link.now(), row, self.remote.obeyed_time)
+        self.writer.add(self.remote.link.now(), row, self.remote.obeyed_time)

@@ -10,7 +10,7 @@ from torch.nn.functional import one_hot
 from ._geometry import times
 from ._ode import Rollouts, cut_rollouts, geometric_error, join, predict
 from ._optimizer import Adam, require_finite
-from ._problem import Condition, Problem
+from ._problem import LogGroup, Problem
 from ._timeline import signals_of
 
 _POOL = 2048  # rollouts that give the nominal model's error
@@ -21,7 +21,7 @@ _PAPER_PENALTY = 1e-2  # λ_θ and λ_a, which the paper does not print
 _PAPER_GAIN = 10.0  # 4,000 steps of 1e-4 move a parameter by 0.4 at most, and that must be enough
 
 
-def all_transitions(problem: Problem, conditions: Sequence[Condition]) -> tuple[Rollouts, Tensor]:
+def all_transitions(problem: Problem, conditions: Sequence[LogGroup]) -> tuple[Rollouts, Tensor]:
     """Every transition as a rollout, and the index of each one's condition."""
     parts, owners = [], []
     for index, condition in enumerate(conditions):
@@ -85,7 +85,7 @@ class RolloutLoss:
 
 
 def descend_as_printed(
-    problem: Problem, conditions: Sequence[Condition], iterations: int, advance: Callable[[int, int], None]
+    problem: Problem, conditions: Sequence[LogGroup], iterations: int, advance: Callable[[int, int], None]
 ) -> Tensor:
     """Problem 1 on single transitions, by the adjoint method. Returns the weights of the conditions."""
     features = problem.features

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from ._optimizer import Adam
-from ._problem import SHRINKAGE, Condition, Problem
+from ._problem import SHRINKAGE, LogGroup, Problem
 
 _CONDITIONS = 12  # in a minibatch
 _WINDOWS = 40  # of each of them
@@ -17,7 +17,7 @@ _LINEAR_DECAY = 0.1
 _TAILS = 4.0  # The loss is Student's, so that a glitch or a touch of the ground counts for little.
 
 
-def fit_physics(problem: Problem, conditions: Sequence[Condition]) -> None:
+def fit_physics(problem: Problem, conditions: Sequence[LogGroup]) -> None:
     """Settle the noise and the physics' centre, for the network as it is."""
     for _ in range(_SETTLING):
         weights, errors = (torch.stack(each) for each in zip(*map(problem.fitted, conditions), strict=True))
@@ -27,7 +27,7 @@ def fit_physics(problem: Problem, conditions: Sequence[Condition]) -> None:
 
 def fit_windows(
     problem: Problem,
-    conditions: Sequence[Condition],
+    conditions: Sequence[LogGroup],
     iterations: int,
     rate: float,
     advance: Callable[[int, int], None],

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from ._features import Features
 from ._optimizer import require_finite
-from ._problem import HEIGHT, OVERLAP, Condition, Problem
+from ._problem import HEIGHT, OVERLAP, LogGroup, Problem
 
 _COLLECTIVE = HEIGHT - 1  # They read it too, as most such forces grow with the thrust.
 _SHARPNESS = (0.5, 12.0)  # of a new unit, for each deviation of its inputs
@@ -29,7 +29,7 @@ def _local(problem: Problem) -> tuple[Features, Tensor]:
 
 
 @torch.no_grad()
-def place_units(problem: Problem, conditions: Sequence[Condition]) -> None:
+def place_units(problem: Problem, conditions: Sequence[LogGroup]) -> None:
     """Put each unit's steepest point where the logs have much left to explain."""
     (local, read), random = _local(problem), problem.random
     for parameter in local.parameters():
@@ -48,7 +48,7 @@ def place_units(problem: Problem, conditions: Sequence[Condition]) -> None:
 
 @torch.no_grad()
 def fit_local(
-    problem: Problem, conditions: Sequence[Condition], iterations: int, advance: Callable[[int, int], None]
+    problem: Problem, conditions: Sequence[LogGroup], iterations: int, advance: Callable[[int, int], None]
 ) -> None:
     """Least squares on all windows at once, with each condition's other weights eliminated."""
     (local, read), data = _local(problem), _Data(problem, conditions)
@@ -89,7 +89,7 @@ def fit_local(
 class _Data:
     """Windows (conditions, windows, ...) in units of the noise, and what the units should give in them."""
 
-    def __init__(self, problem: Problem, conditions: Sequence[Condition]) -> None:
+    def __init__(self, problem: Problem, conditions: Sequence[LogGroup]) -> None:
         local, read = _local(problem)
         count = min(max(each.count for each in conditions), max(_MOST_WINDOWS // len(conditions), 40))
         windows = problem.draw(conditions, count)

@@ -40,7 +40,7 @@ _SURVEY = 1024  # windows of a condition that fix its weights
 
 
 @dataclass(frozen=True, eq=False)
-class Condition:
+class LogGroup:
     """Logs that share one vector of weights, and the range of their windows in the problem's."""
 
     timelines: Sequence[Timeline]
@@ -89,11 +89,11 @@ class Problem:
         self.authority = self.tensor(vehicle.authority)
         self._window = window
         self._nodes = min(nodes, max(timeline.span(window) for group in groups for timeline in group))
-        self.conditions: list[Condition] = []
+        self.conditions: list[LogGroup] = []
         parts = [self._cut(group) for group in groups]
         first = 0
         for group, part in zip(groups, parts, strict=True):
-            self.conditions.append(Condition(group, first, len(part), sum(each.seconds for each in group)))
+            self.conditions.append(LogGroup(group, first, len(part), sum(each.seconds for each in group)))
             first += len(part)
         self.windows = join(parts).to(device)
 
@@ -110,7 +110,7 @@ class Problem:
         return join(parts)
 
     def start(
-        self, conditions: Sequence[Condition], groups: Sequence[str], extra: Sequence[str], count: int
+        self, conditions: Sequence[LogGroup], groups: Sequence[str], extra: Sequence[str], count: int
     ) -> None:
         """Take the scales from `conditions`, and make a network of `count` learned columns."""
         self.size = self._unexplained(conditions)
@@ -172,13 +172,13 @@ class Problem:
     def tensor(self, array: Array | Sequence[float]) -> Tensor:
         return torch.tensor(array, dtype=torch.float32, device=self.device)
 
-    def draw(self, conditions: Sequence[Condition], count: int) -> Windows:
+    def draw(self, conditions: Sequence[LogGroup], count: int) -> Windows:
         """`count` windows of each condition, one at random from each equal part of it."""
         first, total = np.array([(condition.first, condition.count) for condition in conditions]).T
         place = (np.arange(count) + self.random.random((len(conditions), count))) / count
         return self.windows[torch.from_numpy(first[:, None] + (place * total[:, None]).astype(int))]
 
-    def survey(self, condition: Condition) -> Windows:
+    def survey(self, condition: LogGroup) -> Windows:
         """The windows of one condition, thinned if they are many, with a leading dimension of one."""
         place = np.linspace(0, condition.count - 1, min(condition.count, _SURVEY)).round().astype(int)
         return self.windows[torch.from_numpy(condition.first + place[None])]
@@ -247,21 +247,21 @@ class Problem:
         self.centre = torch.lerp(self.centre, common, share * moves)
 
     @torch.no_grad()
-    def fitted(self, condition: Condition) -> tuple[Tensor, Tensor]:
+    def fitted(self, condition: LogGroup) -> tuple[Tensor, Tensor]:
         """The weights of a condition, and the mean square (6,) that they leave of its residual."""
         windows = self.survey(condition)
         columns = self.columns(windows)
         weights = self.solve(columns, windows.residual)[0]
         return weights, (windows.residual - columns @ weights).square().mean((0, 1)) * self.free
 
-    def weights(self, conditions: Sequence[Condition]) -> Tensor:
+    def weights(self, conditions: Sequence[LogGroup]) -> Tensor:
         return torch.stack([self.fitted(condition)[0] for condition in conditions])
 
-    def error(self, conditions: Sequence[Condition]) -> Tensor:
+    def error(self, conditions: Sequence[LogGroup]) -> Tensor:
         """The mean square (6,) that is left when the weights are fitted to each condition."""
         return torch.stack([self.fitted(condition)[1] for condition in conditions]).mean(0)
 
-    def baseline(self, conditions: Sequence[Condition], columns: slice) -> Tensor:
+    def baseline(self, conditions: Sequence[LogGroup], columns: slice) -> Tensor:
         """The same for some of the built-in columns alone, with their weights nearly free."""
         scale = torch.cat([self.authority**-2, self.tensor([1.0] * self.vehicle.actuators)])[columns]
         errors = []
@@ -280,7 +280,7 @@ class Problem:
         """`wrench`, raised on each axis to a share of the largest entry of `of`, in units of authority."""
         return torch.maximum(wrench, (share * (of / self.authority).max()).clamp(min=1e-7) * self.authority)
 
-    def _unexplained(self, conditions: Sequence[Condition]) -> Tensor:
+    def _unexplained(self, conditions: Sequence[LogGroup]) -> Tensor:
         size = self.baseline(conditions, slice(6, None) if self.builtin else slice(0)).sqrt()
         require_finite(size, "measuring the disturbance")
         return self._at_least(size, 0.1, size)

@@ -15,7 +15,7 @@ from ._descent import descend_as_printed
 from ._features import Features
 from ._fit import fit_physics, fit_windows
 from ._local import fit_local, place_units
-from ._problem import OVERLAP, Condition, Problem
+from ._problem import OVERLAP, LogGroup, Problem
 from ._shooting import is_slow, solve_transitions
 from ._timeline import hides_torques
 
@@ -40,7 +40,7 @@ class Recipe:
     def __init__(self, problem: Problem, held: Sequence[int], progress: Progress | None) -> None:
         self.problem, self.progress = problem, progress
         self.fitted = [condition for i, condition in enumerate(problem.conditions) if i not in held]
-        self.held: list[Condition] = [problem.conditions[i] for i in held]
+        self.held: list[LogGroup] = [problem.conditions[i] for i in held]
         self.scored = self.held or self.fitted
         self._judges = list(held) or list(range(len(problem.conditions)))
         self.stages: list[dict[str, Any]] = []

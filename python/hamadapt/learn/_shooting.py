@@ -17,7 +17,7 @@ from .._support.types import Array
 from ._geometry import rotation_log, times
 from ._ode import Rollouts, cut_rollouts, predict
 from ._optimizer import require_finite
-from ._problem import Condition, Problem
+from ._problem import LogGroup, Problem
 from ._timeline import SLOW, Timeline, signals_of
 from ._windows import builtin_columns
 
@@ -29,7 +29,7 @@ def is_slow(timeline: Timeline) -> bool:
 
 
 @torch.no_grad()
-def solve_transitions(problem: Problem, condition: Condition) -> list[Timeline]:
+def solve_transitions(problem: Problem, condition: LogGroup) -> list[Timeline]:
     """The condition's timelines, with the disturbance and any missing velocities from the solver."""
     weights = problem.fitted(condition)[0]
     return [_Shot(problem, weights).solve(timeline) for timeline in condition.timelines]

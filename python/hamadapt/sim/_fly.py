@@ -17,9 +17,15 @@ from ._condition import Condition
 from ._flight import Flight, reference_quaternion
 from ._from_vehicle import FromVehicle
 from ._pid import CascadedPid
-from ._pilot import (
+from ._plant import built_in_plant, standing
+from ._pybullet import PyBullet
+from ._rotorpy import RotorPy
+from ._sensing import Sensing, as_sensing
+from ._signals import Signals, SignalSources
+from ._simulator import Simulator
+from ._stepping import (
     Airborne,
-    Pilot,
+    ControllerLike,
     as_control,
     keywords,
     output_of,
@@ -27,14 +33,8 @@ from ._pilot import (
     tellings,
     wanted_signals,
 )
-from ._plant import built_in_plant, standing
-from ._pybullet import PyBullet
-from ._rotorpy import RotorPy
-from ._sensing import Sensing, as_sensing
-from ._signals import Signals, SignalSources
-from ._simulator import Simulator
 
-__all__ = ["Pilot", "as_simulator", "fly"]
+__all__ = ["ControllerLike", "as_simulator", "fly"]
 
 _SIMULATORS = ("builtin", "pybullet", "rotorpy")
 _MOST_STEPS = 10_000_000
@@ -50,7 +50,7 @@ def as_simulator(simulator: Simulator | str) -> Simulator | None:
 
 
 def fly(
-    controller: Pilot | CascadedPid,
+    controller: ControllerLike | CascadedPid,
     trajectory: Trajectory,
     duration: float,
     *,

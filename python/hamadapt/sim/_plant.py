@@ -1,6 +1,5 @@
 """The description of the built-in simulator's plant, as cpp/sim/plant.hpp takes it."""
 
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,14 +10,12 @@ from .._support.rotations import from_yaw, multiply, normalized
 from .._support.types import Array
 from .._vehicle import Vehicle
 from ._condition import Condition
+from ._inner_loop import inner_loop
 from ._simulator import hover_output
 
 # Typical feet, in units of the rotors' distance from the centre. The vehicle tips over them at 50°.
 _FEET = np.array([[0.6, 0.6, -0.5], [0.6, -0.6, -0.5], [-0.6, -0.6, -0.5], [-0.6, 0.6, -0.5]])
 _ARM_PER_GYRATION = 2.0  # the same distance over the radius of gyration in roll, as the presets have it
-_RATE_DAMPING = 0.7  # an overshoot of 5%, between ArduPilot's and PX4's
-_RATE_RISE = 1.745  # rad: the time to 63% of such a loop's step, times its frequency
-_LEAST_SEPARATION = 2.0  # the attitude's lag over the rate's, below which the cascade would ring
 
 
 def feet_of(vehicle: Vehicle, condition: Condition) -> Array:
@@ -57,30 +54,12 @@ def _mobility(mass_matrix: Array, vehicle: Vehicle, points: Array) -> float:
     )
 
 
-@lru_cache(maxsize=64)
-def _attitude_gain(separation: float) -> float:
-    """In units of the rate loop's frequency, the gain that reaches 63% at `separation` times its lag."""
-    low, high = 0.0, 1.0
-    for _ in range(20):
-        gain = (low + high) / 2
-        loop = np.array([1, 2 * _RATE_DAMPING, 1, gain])
-        poles = np.roots(loop)
-        modes = gain * np.exp(poles * separation * _RATE_RISE) / (poles * np.polyval(np.polyder(loop), poles))
-        low, high = (gain, high) if -modes.sum().real > np.exp(-1) else (low, gain)
-    return gain
-
-
 def _inner_loop(vehicle: Vehicle, condition: Condition, output: str) -> dict[str, float]:
     if output == "actuators" or vehicle.autopilot is None:
         return {"rate_frequency": 0.0, "rate_damping": 0.0, "attitude_gain": 0.0}
     if callable(condition.torque_body) or np.any(condition.torque_body):
         raise HamadaptError("above an autopilot, the simulator cannot apply torque_body: it has no rotors")
-    rate_lag, attitude_lag = vehicle.autopilot.rate_lag, vehicle.autopilot.attitude_lag
-    if output == "attitude":
-        rate_lag = min(rate_lag, attitude_lag / _LEAST_SEPARATION)
-    frequency = _RATE_RISE / (rate_lag * condition.lag_factor)
-    gain = frequency * _attitude_gain(attitude_lag / rate_lag) if output == "attitude" else 0.0
-    return {"rate_frequency": frequency, "rate_damping": _RATE_DAMPING, "attitude_gain": gain}
+    return inner_loop(vehicle.autopilot, output, condition.lag_factor)
 
 
 def _body(vehicle: Vehicle, condition: Condition, mass_factor: float) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 from .._kinds import Autopilot
 from .._support.errors import HamadaptError
 from .._vehicle import Vehicle
+from ._inner_loop import RISEN, step_response
 
 RPM_PER_RADIAN = 60 / (2 * np.pi)
 INERTIAS = {"Ixx": (0, 0), "Iyy": (1, 1), "Izz": (2, 2), "Ixy": (0, 1), "Ixz": (0, 2), "Iyz": (1, 2)}
@@ -89,11 +90,7 @@ def _require_simulable(vehicle: Vehicle) -> None:
 
 def _rise_time(motor_lag: float, *gains: float) -> float:
     """The time to 63% of a step, in s, of RotorPy's rate loop (k_w) or attitude loop (kd_att, kp_att)."""
-    denominator = np.array([motor_lag, 1, *gains])
-    poles = np.roots(denominator).astype(complex)
-    residues = gains[-1] / (poles * np.polyval(np.polyder(denominator), poles))
-    with np.errstate(all="ignore"):
-        risen = (np.exp(np.outer(_RISE_GRID, poles)) @ residues).real >= -1 / np.e
+    risen = step_response([motor_lag, 1, *gains], _RISE_GRID) >= RISEN
     return float(_RISE_GRID[risen.argmax() if risen.any() else -1])
 
 

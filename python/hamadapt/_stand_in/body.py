@@ -1,19 +1,27 @@
-"""The stand-in's vehicle and inner loops. All is north-east-down, as in an autopilot, in plain floats."""
+"""The stand-in's vehicle and position controller. All is north-east-down, as in an autopilot."""
 
 import math
 from collections.abc import Sequence
 from typing import TypeAlias
 
+from .. import _core
+from .._vehicle import Vehicle
+from ..sim._condition import Condition
+from ..sim._inner_loop import inner_loop
+from ..sim._plant import built_in_plant
+
 Vector: TypeAlias = Sequence[float]
 GRAVITY = 9.81
-_THRUST_LAG, _RATE_LAG = 0.04, 0.06  # s
-_ATTITUDE_GAIN = 5.5  # 1/s. With the lags, a step in roll then takes about 0.2 s, as in both simulators.
+HOVER_THROTTLE = 0.4
+# Of 1 kg, so that forces are accelerations. A step in roll takes about 0.2 s, as in both simulators.
+_LAGS = {"thrust_lag": 0.04, "rate_lag": 0.06, "attitude_lag": 0.2}
+_VEHICLE = Vehicle({"mass": 1.0, "autopilot": _LAGS | {"max_thrust": GRAVITY / HOVER_THROTTLE}})
 _DRAG = 0.3  # 1/s
-_POSITION_GAIN, _VELOCITY_GAIN, _INTEGRAL_GAIN = (
-    1.0,
-    2.5,
-    1.2,
-)  # 1/s, 1/s and 1/s², near both stacks' defaults
+_PLANT = built_in_plant(_VEHICLE, Condition(linear_drag=[_DRAG] * 3 + [0] * 3), "rates", idle=False)
+assert _VEHICLE.autopilot is not None
+_ATTITUDE_GAIN = inner_loop(_VEHICLE.autopilot, "attitude")["attitude_gain"]  # 1/s
+# In 1/s, 1/s and 1/s², near both stacks' defaults.
+_POSITION_GAIN, _VELOCITY_GAIN, _INTEGRAL_GAIN = 1.0, 2.5, 1.2
 _MOST_SPEED, _MOST_PUSH = 1.5, 6.0  # m/s and m/s², of its own position controller
 
 
@@ -35,16 +43,21 @@ def _limited(value: float, most: float) -> float:
     return min(max(value, -most), most)
 
 
+def _flipped(x: float, y: float, z: float) -> list[float]:
+    """Between north-east-down and the plant's north-west-up, and between their body frames."""
+    return [x, -y, -z]
+
+
 class Body:
-    """It needs `hover_throttle` to hover, whatever its mass. The ground is at z = 0."""
+    """It needs HOVER_THROTTLE to hover, whatever its mass. The ground is at z = 0."""
 
     def __init__(self) -> None:
         self.position, self.velocity, self.rate = [0.0] * 3, [0.0] * 3, [0.0] * 3
         self.wxyz = turned([1, 0, 0, 0], 0.7)  # no special heading
         self.wind: Vector = (0.0, 0.0, 0.0)
-        self.hover_throttle, self.throttle = 0.4, 0.0
+        self.throttle = 0.0
         self.felt: Vector = (0.0, 0.0, -GRAVITY)  # what an accelerometer gives, but in the world's axes
-        self._push, self._integral = 0.0, [0.0] * 3
+        self._plant, self._integral = _core.Plant(_PLANT), [0.0] * 3
 
     @property
     def grounded(self) -> bool:
@@ -85,20 +98,18 @@ class Body:
         x, y, z = (0.0, 0.0, GRAVITY - push[2]) if level else (-push[0], -push[1], GRAVITY - push[2])
         tilt = [math.hypot(x, y, z) + z, -y, x, 0.0]
         wanted = _product([part / math.hypot(*tilt) for part in tilt], turned([1, 0, 0, 0], self.yaw))
-        return self.hover_throttle * z / GRAVITY / max(self.down[2], 0.5), self.rates_towards(wanted)
+        return HOVER_THROTTLE * z / GRAVITY / max(self.down[2], 0.5), self.rates_towards(wanted)
 
     def advance(self, throttle: float, rates: Vector, dt: float) -> None:
         self.throttle = min(max(throttle, 0.0), 1.0)
-        self._push += (GRAVITY * self.throttle / self.hover_throttle - self._push) * dt / _THRUST_LAG
-        if self.grounded and self._push <= GRAVITY:
+        if self.grounded and self.throttle <= HOVER_THROTTLE:
             self.position[2], self.velocity, self.rate = 0.0, [0.0] * 3, [0.0] * 3
+            self.felt = (0.0, 0.0, -GRAVITY)
             return
-        parts = zip(self.wind, self.velocity, self.down, strict=True)
-        self.felt = [_DRAG * (wind - velocity) - self._push * down for wind, velocity, down in parts]
-        for axis, felt in enumerate(self.felt):
-            change = (GRAVITY * (axis == 2) + felt) * dt
-            self.position[axis] += (self.velocity[axis] + change / 2) * dt
-            self.velocity[axis] += change
-            self.rate[axis] += (rates[axis] - self.rate[axis]) * dt / _RATE_LAG
-        wxyz = _product(self.wxyz, [1.0, *(rate * dt / 2 for rate in self.rate)])
-        self.wxyz = [part / math.hypot(*wxyz) for part in wxyz]
+        attitude = [*_flipped(*self.wxyz[1:]), self.wxyz[0]]
+        state = [*_flipped(*self.position), *attitude, *_flipped(*self.velocity), *_flipped(*self.rate)]
+        command = [GRAVITY * self.throttle / HOVER_THROTTLE, *_flipped(*rates)]
+        state = self._plant.step(dt, state, command, _flipped(*self.wind)).tolist()
+        before, self.wxyz = self.velocity, [state[6], *_flipped(*state[3:6])]
+        self.position, self.velocity, self.rate = (_flipped(*state[at : at + 3]) for at in (0, 7, 10))
+        self.felt = [(self.velocity[axis] - before[axis]) / dt - GRAVITY * (axis == 2) for axis in range(3)]

@@ -11,15 +11,17 @@ import numpy as np
 
 from .._support.errors import HamadaptError
 from .._support.types import PathLike
-from ..logs._log import Log, saved_arrays, split_columns
 
 _SYNC_ROWS = 100  # between writes to the disk itself, for when the power goes too
 
 
-class Recorder:
+class LogWriter:
     """Rows wait until they are known to have been obeyed. A thread writes them, as a disk can stall."""
 
     def __init__(self, path: PathLike, max_thrust: float) -> None:
+        from ..logs import _log  # Now, so that no import holds the interpreter in flight.
+
+        self._format = _log
         self.path, self._max_thrust = Path(path), max_thrust
         if self.path.suffix.lower() != ".csv":
             raise HamadaptError(f"{path}: a flight's log is written as .csv")
@@ -73,11 +75,13 @@ class Recorder:
             key: np.array([row[key] for row in rows]) for key in rows[0] if key != "signals"
         }
         signals = {name: np.array([row["signals"][name] for row in rows]) for name in rows[0]["signals"]}
-        log = Log(**fields, signals=signals, report={"max_thrust": self._max_thrust})
+        log = self._format.Log(**fields, signals=signals, report={"max_thrust": self._max_thrust})
         columns: dict[str, Any] = {}
-        for key, value in saved_arrays(log).items():
+        for key, value in self._format.saved_arrays(log).items():
             wide = np.ndim(value) == 2
-            columns |= split_columns(key, value) if wide else {key: np.broadcast_to(value, len(rows))}
+            columns |= (
+                self._format.split_columns(key, value) if wide else {key: np.broadcast_to(value, len(rows))}
+            )
         lines = [] if self._written else [",".join(columns)]
         lines += [
             ",".join(f"{x:.12g}" for x in row) for row in np.column_stack(list(columns.values())).tolist()

@@ -7,10 +7,9 @@ import math
 import struct
 from collections.abc import Callable
 
-from ._link import Message, mavlink
-from ._stand_in_body import Body, Vector, turned
+from ..autopilot._link import Message, mavlink
+from .body import Body, Vector, turned
 
-STAND_INS = {"stand-in:px4": "px4", "stand-in:ardupilot": "ardupilot"}
 TICK = 0.005  # s
 _MODES = {
     "px4": {

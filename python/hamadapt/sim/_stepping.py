@@ -24,7 +24,7 @@ _LONGEST_LIFT = (
 _SETPOINT_SIZES = {"rates": 4, "attitude": 5}
 
 
-class Pilot(Protocol):
+class ControllerLike(Protocol):
     """A Controller, or anything else with these members.
 
     `fly` also uses these, where it has them: `output`; `signals`, the names of those that it wants; the
@@ -59,9 +59,9 @@ def keywords(function: Callable[..., Any], *names: str, named: bool = False) -> 
     return {name for name in names if name in parameters}
 
 
-def output_of(pilot: Pilot | CascadedPid) -> tuple[str, int]:
-    """The level of the pilot's commands, and their size."""
-    output, vehicle = getattr(pilot, "output", None), pilot.vehicle
+def output_of(controller: ControllerLike | CascadedPid) -> tuple[str, int]:
+    """The level of the controller's commands, and their size."""
+    output, vehicle = getattr(controller, "output", None), controller.vehicle
     if not (isinstance(output, str) and output in _SETPOINT_SIZES):
         if not vehicle.owns_actuators:
             raise HamadaptError(f'{vehicle.name!r} has no rotors, so it needs output "rates" or "attitude"')
@@ -69,8 +69,8 @@ def output_of(pilot: Pilot | CascadedPid) -> tuple[str, int]:
     return output, _SETPOINT_SIZES[output]
 
 
-def wanted_signals(pilot: Pilot | CascadedPid) -> tuple[str, ...]:
-    source = pilot._settings.model if isinstance(pilot, Controller) else pilot
+def wanted_signals(controller: ControllerLike | CascadedPid) -> tuple[str, ...]:
+    source = controller._settings.model if isinstance(controller, Controller) else controller
     names = getattr(source, "signals", ())
     return tuple(names) if isinstance(names, tuple | list) and all(isinstance(n, str) for n in names) else ()
 
@@ -98,38 +98,42 @@ def take_off_tellings(sent: Array, height: float, times: Array) -> Array:
     return np.where(times < asked + _LONGEST_LIFT, _TELLINGS.index("take-off"), 0).astype(np.int8)
 
 
-def as_control(pilot: Pilot | CascadedPid, arrays: Mapping[str, Any]) -> Any:
-    """What `_core.fly` takes for the pilot."""
-    if isinstance(pilot, CascadedPid):
-        return pilot.description()
-    if isinstance(pilot, Controller) and type(pilot).step is Controller.step and "step" not in vars(pilot):
-        return pilot
-    return _stepper(pilot, arrays)
+def as_control(controller: ControllerLike | CascadedPid, arrays: Mapping[str, Any]) -> Any:
+    """What `_core.fly` takes for the controller."""
+    if isinstance(controller, CascadedPid):
+        return controller.description()
+    if (
+        isinstance(controller, Controller)
+        and type(controller).step is Controller.step
+        and "step" not in vars(controller)
+    ):
+        return controller
+    return _stepper(controller, arrays)
 
 
-def _stepper(pilot: Any, arrays: Mapping[str, Any]) -> Callable[[int], ArrayLike]:
-    wanted = len(wanted_signals(pilot))
+def _stepper(controller: Any, arrays: Mapping[str, Any]) -> Callable[[int], ArrayLike]:
+    wanted = len(wanted_signals(controller))
     offered = {
-        "dt": np.diff(arrays["time"], prepend=-pilot.dt).tolist(),
+        "dt": np.diff(arrays["time"], prepend=-controller.dt).tolist(),
         "signals": arrays["signals"][:, :wanted] if wanted else None,
         "specific_force": arrays["specific_force"],
     }
     # Only a Controller's `**options` are known to end at a step that takes these.
-    taken = keywords(pilot.step, *offered, named=not (isinstance(pilot, Controller) or wanted))
+    taken = keywords(controller.step, *offered, named=not (isinstance(controller, Controller) or wanted))
     if wanted and "signals" not in taken:
         raise HamadaptError("the controller names signals, but its step has no keyword `signals`")
     extras = {name: rows for name, rows in offered.items() if name in taken and rows is not None}
 
     def control(k: int) -> ArrayLike:
         if arrays["telling"] is not None:
-            pilot.airborne = _TELLINGS[arrays["telling"][k]]
+            controller.airborne = _TELLINGS[arrays["telling"][k]]
         x, reference = arrays["measured"][k], Reference._from_rows(arrays["sent"][k])
-        command: ArrayLike = pilot.step(
+        command: ArrayLike = controller.step(
             x[:3], x[3:7], x[7:10], x[10:], reference, **{name: rows[k] for name, rows in extras.items()}
         )
-        if isinstance(status := getattr(pilot, "status", None), Status):
+        if isinstance(status := getattr(controller, "status", None), Status):
             arrays["status"][k] = status
-        if np.shape(estimate := getattr(pilot, "disturbance", None)) == (6,):  # type: ignore[arg-type]
+        if np.shape(estimate := getattr(controller, "disturbance", None)) == (6,):  # type: ignore[arg-type]
             arrays["estimate"][k] = estimate
         return command
 

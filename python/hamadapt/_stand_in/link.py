@@ -4,8 +4,8 @@ import socket
 from collections import deque
 from collections.abc import Callable
 
-from ._link import Link
-from ._stand_in import StandIn
+from ..autopilot._link import Link
+from .autopilot import StandIn
 
 _LOOPBACK = "127.0.0.1"
 _DELIVERY = 30.0  # s. Loopback takes microseconds, but the machine may be busy.
