@@ -14,7 +14,7 @@ from ._support.files import read_bytes, resolve, write_bytes
 from ._support.types import Array, PathLike
 from ._vehicle import Vehicle, as_vehicle
 
-FORMAT = 2  # adds the names of extra signals
+FORMAT = 3  # 2 adds the names of extra signals; 3 holds a vehicle of format 3
 _CHECKS = 8  # inputs whose outputs are kept in the file
 _SIZE_LIMIT = 4 * 2**20
 _METADATA_KEY = "hamadapt"
@@ -60,7 +60,9 @@ class Model:
         }
         header = {"format": 1, "vehicle": self.vehicle.to_dict(), "training": self.training}
         if self.signals:
-            header |= {"format": FORMAT, "signals": list(self.signals)}
+            header |= {"format": 2, "signals": list(self.signals)}
+        if self.vehicle._format == 3:
+            header["format"] = 3
         header["sha256"] = _digest(header, tensors)
         data = safetensors.numpy.save(tensors, {_METADATA_KEY: json.dumps(header)})
         _parse(data)  # Never replace a file by one that would not load.

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._support.toml import Table
 from .._support.types import Array
+from ._curve import ActuatorCurve
 from ._multirotor import Multirotor
 
 TYPICAL_LIFT = 2.0  # times the weight: both autopilots start from a hover at about half throttle
@@ -12,10 +13,7 @@ GYRATION = 0.1  # m. It only keeps the mass matrix definite, as no torque is com
 
 class AboveAutopilot(Multirotor):
     owns_actuators = False
-
-    @property
-    def driven_axes(self) -> Array:
-        return np.arange(6) == 2
+    driven_axes = np.arange(6) == 2
 
     @property
     def estimated_axes(self) -> Array:
@@ -31,3 +29,4 @@ class AboveAutopilot(Multirotor):
         self.input_matrix = np.eye(6)[:, 2:3]
         self.command_min, self.command_max = np.zeros(1), np.array([self.autopilot.max_thrust])
         self.lag = self.autopilot.thrust_lag
+        self.curve = ActuatorCurve(self.command_min, self.command_max, np.zeros(1))

@@ -4,17 +4,22 @@ import numpy as np
 
 from .._support.toml import Table
 from .._support.types import Array
-from ._kind import COMMON_KEYS, Autopilot, Kind
+from ._description import COMMON_KEYS, Autopilot, Description
 
 # In s. Between those of the default multirotors of ArduPilot's and PX4's simulators.
 TYPICAL_LAGS = {"thrust_lag": 0.04, "rate_lag": 0.07, "attitude_lag": 0.2}
 LONGEST_LAG = 2.0  # s: anything longer was written in ms
 
 
-class Multirotor(Kind):
+class Multirotor(Description):
     name = "multirotor"
     keys = (*COMMON_KEYS, "autopilot")
     tilts = True
+    driven_axes = np.arange(6) >= 2
+
+    @classmethod
+    def describes(cls, table: Table) -> bool:
+        return cls.owns_actuators == ("rotor" in table or "autopilot" not in table)
 
     def __init__(self, table: Table) -> None:
         super().__init__(table)
@@ -31,10 +36,6 @@ class Multirotor(Kind):
         self._require_lift(table, lift)
         if "autopilot" in table and self.autopilot is None:
             self.autopilot = self._read_autopilot(table, lift, self.lag)
-
-    @property
-    def driven_axes(self) -> Array:
-        return np.arange(6) >= 2
 
     @property
     def _weight(self) -> float:

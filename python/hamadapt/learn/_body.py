@@ -55,6 +55,7 @@ class Dynamics:
         def tensor(array: object) -> Tensor:
             return torch.tensor(array, dtype=dtype, device=device)
 
+        self.vehicle = vehicle
         self.free = tensor(vehicle.free_axes)
         self.estimated = tensor(vehicle.estimated_axes)
         self._mass = tensor(vehicle.mass_matrix)
@@ -63,6 +64,7 @@ class Dynamics:
         # q×ᵀ ∂V/∂q is linear in R: the force Rᵀ ∂V/∂p, and the torque Σ ∂V/∂r × r over its rows r.
         force = tensor(vehicle.potential_position)[:, None, None] * torch.eye(3).to(self.free)
         self._of_rotation = torch.cat([force, -hat(tensor(vehicle.potential_rotation))], -1).reshape(9, 6)
+        self._drive_rate = 1 / vehicle.speed_lag if vehicle.speed_lag else 0.0
         self._gyroscopic = Bilinear(_gyroscopic, 6, 6, self.free)
         self.pose_rate = Bilinear(_pose_rate, 9, 6, self.free)
 
@@ -83,9 +85,13 @@ class Dynamics:
         return output @ self._input.T
 
     def drift(self, position: Tensor, rotation: Tensor, twist: Tensor) -> Tensor:
-        """The rate of the momentum without input or disturbance: 𝔭× ζ − q×ᵀ ∂H/∂q."""
-        gyroscopic = self._gyroscopic(self.momentum(position, rotation, twist), twist)
-        return gyroscopic - self._pose_gradient(position, rotation, twist)
+        """The rate of the momentum without input or disturbance: 𝔭× ζ − q×ᵀ ∂H/∂q.
+
+        A drive's own speed loop also pulls the momentum towards zero.
+        """
+        momentum = self.momentum(position, rotation, twist)
+        drift = self._gyroscopic(momentum, twist) - self._pose_gradient(position, rotation, twist)
+        return drift - self._drive_rate * momentum if self._drive_rate else drift
 
     def _pose_gradient(self, position: Tensor, rotation: Tensor, twist: Tensor) -> Tensor:
         return rotation.flatten(1) @ self._of_rotation

@@ -78,6 +78,8 @@ def fitted_physics(
     problem: Problem, weights: Tensor, most: int, extra: Sequence[str], training: dict[str, Any]
 ) -> Model:
     """The physics model, with the prior that the conditions' `weights` give. It ignores its signals."""
+    if not problem.vehicle.tilts and sum(bool(slot.terms) for slot in problem.slots) > most:
+        return finish(problem, weights, most, extra, training)  # Each axis needs its drag, so merge them.
     doubt = _doubt(problem, len(weights), _row_products(problem))
     seen = _at_all_headings(problem, weights).numpy()
     whole = {column.name: column for column in physics_columns(problem.vehicle)}

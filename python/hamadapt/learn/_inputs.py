@@ -95,7 +95,9 @@ def input_tensors(
 
 
 def _can_vary(vehicle: Vehicle) -> Array:
-    """Signals that the free axes can change; in a log the others hold only noise."""
+    """Signals that the free axes can change, and that are measured; in a log the others hold only noise."""
     rotates = vehicle.free_axes[3:]
     rotation = np.outer(~rotates, ~rotates) if rotates.sum() == 1 else np.full((3, 3), rotates.any())
-    return np.r_[vehicle.free_axes, rotation.ravel(), True, vehicle.free_axes[:3].any()]
+    seen = vehicle.measured_axes
+    rotation[:2] &= seen[5]  # Only the last row of R holds without a heading.
+    return np.r_[vehicle.free_axes & seen, rotation.ravel(), True, vehicle.free_axes[:3].any() and seen[2]]

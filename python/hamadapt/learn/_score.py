@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._network import Network
+from .._physics import observer_network
 from .._support.errors import HamadaptError
 from .._support.types import Array
 from .._vehicle import Vehicle
@@ -37,7 +38,8 @@ class Score:
 
 
 def track_of(timeline: Timeline, dynamics: Dynamics, networks: Sequence[Network]) -> Track:
-    """All six rows and all columns: the built-in ones, then those of each network."""
+    """All six rows and all columns: the built-in ones, the observer's own, then those of each network."""
+    networks = [*filter(None, [observer_network(dynamics.vehicle)]), *networks]
     sensed = _Smoothed.of(timeline, dynamics, networks, _MEASUREMENT_WINDOW, 2)
     target = _Smoothed.of(timeline, dynamics, networks, TARGET_WINDOW, 8)
     centre = (target.begin + target.end) / 2
@@ -89,7 +91,10 @@ def score(
     size = max(nominal_error(tracks, rows).mean(), 1e-3 * vehicle.authority[rows].max())
     counts = [6, vehicle.actuators, *(len(network.prior_mean) for network in networks.values())]
     owner = np.repeat(np.arange(len(counts)), counts)
-    constant, actuator, builtin = owner == 0, owner == 1, owner < 2
+    own = observer_network(vehicle)  # Its body forces drift as the constants do, in units of the authority.
+    owner = np.insert(owner, sum(counts[:2]), [-1] * (len(own.prior_mean) if own else 0))
+    constant = (owner == 0) + (owner == -1) / vehicle.authority[0] ** 2
+    actuator, builtin = owner == 1, owner < 2
     mean, variance = np.zeros(len(owner)), constant * size**2 + actuator * _ACTUATOR_SPREAD**2
     for number, network in enumerate(networks.values(), 2):
         mean[owner == number], variance[owner == number] = network.prior_mean, network.prior_variance

@@ -119,7 +119,7 @@ def line_up(
     delay = vehicle.delay if log.delay is None else log.delay
     step = np.where(joined, np.diff(time), 1.0)
 
-    actuators = Lagged(time, np.asarray(log.command, dtype=float), joined, vehicle.lag)
+    actuators = Lagged(time, vehicle._curve.output(np.asarray(log.command, dtype=float)), joined, vehicle.lag)
     bounds = [np.repeat(edge, last - first + 1)[:-1] for edge in (first, last)]
     start, middle, end = (
         actuators.integral(time[:-1] + early - delay + k * step, *bounds) for k in (0, 0.5, 1)

@@ -180,7 +180,9 @@ def _conditions(
 
 def _is_level(vehicle: Vehicle) -> bool:
     """Whether the vehicle can move and turn in a horizontal plane, so that no heading is special."""
-    return bool(vehicle.free_axes[[0, 1, 5]].all() and not vehicle.gravity[:2].any())
+    return bool(
+        (vehicle.free_axes & vehicle.measured_axes)[[0, 1, 5]].all() and not vehicle.gravity[:2].any()
+    )
 
 
 def _check_range(name: str, value: Any, kind: type, low: float, high: float) -> None:

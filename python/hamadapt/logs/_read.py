@@ -16,6 +16,7 @@ from ._cleaning._checks import check
 from ._cleaning._fill import filled
 from ._cleaning._ground import motors_off, on_ground
 from ._cleaning._track import Track, choose_columns, extract, implied_layout, lacking
+from ._cleaning._unmeasured import without_unmeasured, zero_unmeasured
 from ._columns import GRAVITY, SIGNAL, ColumnMap, Spec, load_columns
 from ._formats import LogSource, as_list, open_source
 from ._formats._source import Request, Source
@@ -129,7 +130,7 @@ def is_collective(item: Track | Log) -> bool:
 def _passed(log: Log, vehicle: Vehicle) -> Log:
     """A `Log` is clean already. Above an autopilot, its thrust follows the vehicle's max_thrust."""
     if vehicle.owns_actuators:
-        return log
+        return zero_unmeasured(log, vehicle)
     if log.command.shape[1] > 1:
         return replace(log, command=log.command.sum(axis=1, keepdims=True))
     flown, stated = log.report.get("max_thrust"), vehicle.to_dict()["autopilot"].get("max_thrust")
@@ -158,7 +159,7 @@ def opened_with(
     opened = open_source(source, request)
     if request.topics and opened.format != "rosbag":
         raise HamadaptError(f"{columns.where}: 'topics' is for ROS bags; for {opened.name}, name the columns")
-    specs = specs_for(opened, vehicle, columns)
+    specs = without_unmeasured(specs_for(opened, vehicle, columns), vehicle)
     missing = [name for name in signals if SIGNAL + name not in specs]
     plain = {name: column for name in missing for column in (name, signal_column(name)) if opened.has(column)}
     return opened, specs | ColumnMap({"signals": plain}).specs()
@@ -210,7 +211,7 @@ def completed(track: Track, vehicle: Vehicle | None) -> Track:
 
 
 def needed_state(vehicle: Vehicle | None) -> list[str]:
-    moves = vehicle is None or bool(vehicle.free_axes[:3].any())
+    moves = vehicle is None or bool(vehicle.estimated_axes[:3].any())
     return ["time", *["position"] * moves, "attitude"]
 
 

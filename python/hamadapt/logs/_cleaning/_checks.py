@@ -22,6 +22,8 @@ from ._track import Track
 
 _WINDOW_S = 0.3
 _LEAST_WINDOWS = 8
+_CLEAR_MOVE = 6.0  # times the position's noise: how far the vehicle is to move in a window
+_SLOWEST_S = 2.0  # between the samples of a ship or another slow body
 _BLOCKS, _BLOCK_SAMPLES = 12, 1500
 _ANGLES = dict(zip(("roll", "pitch", "yaw"), np.eye(3, dtype=int), strict=True))
 _UP = np.array([0.0, 0.0, 1.0])
@@ -51,6 +53,7 @@ class _Reading:
     thrust: Array | None  # relative to its mean; None for a vehicle that is not a multirotor
     cause: str = ""
     fix: dict[str, Any] = field(default_factory=dict)
+    position_window: float = _WINDOW_S
 
     def scaled(self, factor: Any, *signals: str) -> "_Reading":
         return replace(self, logged={k: v * factor if k in signals else v for k, v in self.logged.items()})
@@ -83,7 +86,7 @@ def check(track: Track, multirotor: bool) -> Verdict:
     verdict = Verdict(dict.fromkeys(_CHECKS))
     if len(track.time) < 3:
         return verdict
-    if (step := _series.period(track.time)) > 0.45 or step < 2e-5:
+    if (step := _series.period(track.time)) > (0.45 if multirotor else _SLOWEST_S) or step < 2e-5:
         unit = _unit(track.specs, "time", 0.005 / step, within=30)
         verdict.problem = f"the samples are {step:.3g} s apart; likely cause: the unit of time"
         verdict.fix = {"time": {"unit": unit}} if unit else {}
@@ -138,21 +141,35 @@ def _excerpt(track: Track, multirotor: bool) -> _Reading:
         thrust = effort(track)[rows] if track.kind else np.ones(len(rows))
         thrust = thrust / (np.median(thrust) or 1.0)
     logged = {name: values[track.rows[rows]] for name, values in track.logged.items()}
-    return _Reading(track.time[rows], segment, logged, track.specs, thrust)
+    window = _position_window(track.time[rows], track.position[rows], track.velocity[rows])
+    return _Reading(track.time[rows], segment, logged, track.specs, thrust, position_window=window)
+
+
+def _position_window(time: Array, position: Array, velocity: Array) -> float:
+    """In s. A rough position shows a slow motion only over a long time."""
+    if len(time) < 4:
+        return _WINDOW_S
+    # The third difference of white noise has 20 times its variance, and that of a smooth path next to none.
+    noise = np.median(np.linalg.norm(np.diff(position, 3, axis=0), axis=1)) / math.sqrt(20)
+    speed = math.sqrt(np.square(velocity).sum(axis=1).mean()) or math.inf
+    return max(_WINDOW_S, min(_CLEAR_MOVE * float(noise) / speed, float(np.ptp(time)) / _LEAST_WINDOWS))
 
 
 def _pairs(reading: _Reading) -> tuple[dict[str, tuple[Array, Array]], bool]:
     """For each check, the two measures in each window; and whether a multirotor is upside down."""
     time = reading.time
     state = convert(time, reading.segment, reading.logged, reading.specs)
-    first, last = _series.windows(time, reading.segment, _WINDOW_S)
     totals = {}
     if "velocity" in reading.specs and "position" in reading.logged:
         totals["position_velocity"] = state.position, _series.integral(time, state.velocity)
     if "rate" in reading.specs:
         turned = _series.running_sum(_series.turns(state.attitude))
         totals["attitude_rate"] = turned, _series.integral(time, state.rate)
-    pairs = {name: (a[last] - a[first], b[last] - b[first]) for name, (a, b) in totals.items()}
+    pairs = {}
+    for name, (a, b) in totals.items():
+        window = reading.position_window if name == "position_velocity" else _WINDOW_S
+        first, last = _series.windows(time, reading.segment, window)
+        pairs[name] = a[last] - a[first], b[last] - b[first]
     if reading.thrust is None:
         return pairs, False
     axis = rotations.rotate(state.attitude, _UP)
