@@ -145,7 +145,14 @@ def test_what_did_not_carry_the_vehicle_is_refused_or_warned_of():
     with pytest.raises(HamadaptError, match="lacks command"):
         read_log(real("recorders/wind_wrench"), real(ACSL))
     log = read_log(real("acsl/log_20240729_163817.log"), real(ACSL), real("acsl/columns.toml"))
-    assert "thrust gain is 0.114" in log.report["warnings"][0]
+    assert "thrust gain is 0.35" in log.report["warnings"][0]
+    assert log.time[-1] < 19.5 and log.report["cuts"][-1]["reason"] == "tumble"
+
+
+def test_a_workspace_with_two_clocks_is_drafted_from_one(tmp_path):
+    path = real("acsl/workspace_log_20240613_121802.mat")
+    (tmp_path / "map.toml").write_text(inspect_log(path)["draft"])
+    assert len(read_log(path, real(ACSL), tmp_path / "map.toml").time) > 1500
 
 
 def test_the_draft_takes_the_measured_columns():

@@ -12,19 +12,22 @@ from scipy.spatial.transform import Rotation
 
 from hamadapt import HamadaptError, load_vehicle
 from hamadapt.logs import inspect_log, read_log
-from logs.log_flights import VEHICLE, assert_is_flight, flight, named, specific_force
+from logs.log_flights import VEHICLE, assert_is_flight, flight, named, specific_force, write_map
 
 
 def sealed(body):
     return body + struct.pack("<I", zlib.crc32(body))
 
 
-def sd_log(variables, version=2, count=1600):
+def sd_log(variables, version=2, count=1600, ticks=1):
     """A fixed-frequency event, with another event after every seventh record."""
     data = struct.pack("<BHH", 0xBC, version, 2) + b"\x03\x00mode\0\x01\x00value(B)\0"
     data += b"\xff\xfffixedFrequency\0" + struct.pack("<H", len(variables))
     data += b"".join(f"{name}\0".encode() for name in variables)
-    codes, (stamp, tick) = "".join(name[-2] for name in variables), ("I", 5) if version == 1 else ("Q", 5000)
+    codes, (stamp, tick) = (
+        "".join(name[-2] for name in variables),
+        ("I", 5 * ticks) if version == 1 else ("Q", 5000),
+    )
     for k in range(count):
         values = [v[k] if name[-2] == "f" else round(v[k]) for name, v in variables.items()]
         data += struct.pack(f"<H{stamp}{codes}", 0xFFFF, (k + 900) * tick, *values)
@@ -61,7 +64,16 @@ def test_standard_variables(tmp_path, version):
     assert not log.report["warnings"]
 
 
-def test_compressed_variables(tmp_path):
+def test_a_map_amends_the_unit_of_the_stamps(tmp_path):
+    """A firmware that counts µs in the stamps of version 1."""
+    (tmp_path / "log00").write_bytes(sd_log(plain_variables(), 1, count=200, ticks=1000))
+    vehicle = load_vehicle(VEHICLE).replace(thrust_curve={"pwm": [0, 0, 0.15]})
+    log = read_log(tmp_path / "log00", vehicle, write_map(tmp_path, time={"unit": "us"}))
+    assert_is_flight(log, 1e-5, slice(200))
+
+
+@pytest.mark.parametrize("pitch", [-1, 1])
+def test_compressed_variables(tmp_path, pitch):
     def pack(q):
         largest = int(np.abs(q).argmax())
         fields = [
@@ -71,7 +83,7 @@ def test_compressed_variables(tmp_path):
 
     truth, group = flight(), "stateEstimateZ."
     columns = named(group, truth["position"] * 1e3) | named(group + "v", truth["velocity_world"] * 1e3)
-    columns |= named(group + "rate", truth["rate_body"] * [1e3, -1e3, 1e3], ("Roll", "Pitch", "Yaw"))
+    columns |= named(group + "rate", truth["rate_body"] * [1e3, pitch * 1e3, 1e3], ("Roll", "Pitch", "Yaw"))
     variables = typed("h", columns) | {group + "quat(I)": [*map(pack, truth["quaternion_xyzw"])]} | motors()
     assert_is_flight(read(tmp_path, sd_log(variables)), 4e-3)
 
@@ -116,7 +128,8 @@ def test_fuzz(tmp_path, short_log, edits, length, seal):
         assert result["problem"] or 2 <= result["records"] <= len(data) // 6
 
 
-def test_the_format_and_the_names_of_2018_to_2021(tmp_path):
+@pytest.mark.parametrize("step", [5, 5000], ids=["ms", "µs"])
+def test_the_format_and_the_names_of_2018_to_2021(tmp_path, step):
     def checked(block):
         return block + struct.pack("<I", ~zlib.crc32(block) & 0xFFFFFFFF)
 
@@ -126,7 +139,7 @@ def test_the_format_and_the_names_of_2018_to_2021(tmp_path):
     columns |= named("kalman.q", truth["quaternion_xyzw"], "1230") | named("acc.", specific_force() / 9.80665)
     columns |= named("gyro.", np.degrees(truth["rate_body"])) | {name[:-3]: v for name, v in motors().items()}
     rows = np.column_stack(list(columns.values())).astype("<f4")
-    records = [struct.pack("<I", 7000 + 5 * k) + row.tobytes() for k, row in enumerate(rows)]
+    records = [struct.pack("<I", 7000 + step * k) + row.tobytes() for k, row in enumerate(rows)]
     data = checked(bytes([len(columns) + 1]) + b"tick(I)," + "".join(f"{n}(f)," for n in columns).encode())
     data += b"".join(checked(b"\x14" + b"".join(records[k : k + 20])) for k in range(0, 1600, 20))
     log = read(tmp_path, data)

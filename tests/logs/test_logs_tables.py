@@ -103,3 +103,16 @@ def test_a_known_format_that_is_not_read_is_named(tmp_path, content, advice):
         path.write_bytes(content)
     with pytest.raises(HamadaptError, match=advice):
         inspect_log(path)
+
+
+@pytest.mark.parametrize("every", [1, 2])
+def test_the_draft_keeps_to_one_group_and_its_clock(tmp_path, every):
+    truth, rng = flight(), np.random.default_rng(0)
+    log = {"time": truth["time"], "thrust": named("T", truth["command"], "1234")}
+    log |= {"position": named("", truth["position"]), "velocity": named("", truth["velocity_world"])}
+    log |= {"quaternion": named("q", truth["quaternion_xyzw"], "1230"), "gyro": named("", truth["rate_body"])}
+    rough = rng.normal(0, 1, (1600, 3))[::every]
+    mocap = {"time": 3 + truth["time"][::every], "velocity": named("", rough)}
+    savemat(tmp_path / "flight.mat", {"mocap": mocap, "log": log})
+    (tmp_path / "map.toml").write_text(inspect_log(tmp_path / "flight.mat")["draft"])
+    assert_is_flight(read_log(tmp_path / "flight.mat", VEHICLE, tmp_path / "map.toml"))

@@ -7,7 +7,7 @@ import pytest
 
 from hamadapt import HamadaptError
 from hamadapt.logs import inspect_log, read_log
-from logs.log_flights import VEHICLE, assert_is_flight, csv_text, table
+from logs.log_flights import REPO, VEHICLE, assert_is_flight, csv_text, table
 
 ROWS = slice(60)
 
@@ -117,6 +117,13 @@ def test_decimal_commas_that_first_show_after_a_long_rest(tmp_path):
     assert log.position[-1, 2] == 1.001
 
 
+def test_rows_at_a_known_rate_need_no_time(tmp_path):
+    text = re.sub(r"(?m)^[^,]*,", "", clean())
+    with pytest.raises(HamadaptError, match=r"no columns for time.*`rate` in Hz"):
+        read(tmp_path, text)
+    assert_is_flight(read(tmp_path, text, REPO / "tests/fixtures/logs/columns-3.toml"), rows=ROWS)
+
+
 def test_column_map_saved_another_way(tmp_path):
     columns = tmp_path / "map.toml"
     columns.write_bytes('[Time]\r\nColumn = "my clock"\r\nUNIT = " S"\r\n'.encode("utf-16"))
@@ -133,7 +140,7 @@ def test_column_map_saved_another_way(tmp_path):
         ('[velocity]\ncolumns = ["vx", "vy", "vzz"]', "no column 'vzz'.*did you mean 'vz'"),
         ('[attitude]\ncolumns = ["qx", "qy", "qz", "qw"]', "missing key 'kind'"),
         ('[attitude]\ncolumns = ["u1", "u2", "u3", "u4"]\nkind = "quaternion_xyzw"', "not a unit quaternion"),
-        ("format = 3", "upgrade hamadapt"),
+        ("format = 4", "upgrade hamadapt"),
     ],
 )
 def test_faulty_column_map(tmp_path, text, message):

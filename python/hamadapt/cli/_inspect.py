@@ -9,6 +9,8 @@ from .._support.errors import HamadaptError
 from .._support.files import write_bytes
 from ._output import JsonFlag, note, print_json, print_table, progress_bars
 
+_MOST_CUTS = 8
+
 
 def command(
     logs: Annotated[list[Path], typer.Argument(help="Log files, or folders of them.")],
@@ -85,6 +87,7 @@ def _show(results: list[dict[str, Any]], draft: str | None) -> None:
     for result in read:
         lines = [f"warning: {warning}" for warning in result["warnings"]]
         lines += [f"rows dropped, {reason}: {count}" for reason, count in result["dropped"].items()]
+        lines += _cuts(result["cuts"])
         lines += [f"the {signal} is derived from the pose" for signal in result["derived"]]
         if len(set(map(round, result["rates_hz"].values()))) > 1:
             lines.append(
@@ -97,6 +100,13 @@ def _show(results: list[dict[str, Any]], draft: str | None) -> None:
             print(f"{Path(result['name']).name}: {line}")
     if draft:
         print(f"\nTraining needs a column map. Save this draft (--draft FILE) for --columns:\n\n{draft}")
+
+
+def _cuts(cuts: list[dict[str, Any]]) -> list[str]:
+    lines = [f"cut from {cut['start_s']:.1f} to {cut['end_s']:.1f} s: {cut['reason']}" for cut in cuts]
+    if len(lines) <= _MOST_CUTS:
+        return lines
+    return [*lines[:_MOST_CUTS], f"{len(lines) - _MOST_CUTS} more cuts, which --plot and --json show"]
 
 
 def _row(result: dict[str, Any]) -> list[object]:

@@ -12,7 +12,7 @@ from .._kinds import MAX_ACTUATORS
 from .._support.toml import Table, read_toml
 from .._support.types import Array, PathLike
 
-FORMAT = 2  # adds the tables and keys below that FIRST_TABLES leaves out
+FORMAT = 3  # 2 added the tables and keys that FIRST_TABLES leaves out, and 3 the rate of [time]
 SIGNAL = "signal "  # starts the key of each of the user's own signals
 GRAVITY = 9.81  # m/s²
 _DEGREE = math.pi / 180
@@ -39,6 +39,7 @@ FIRST_TABLES = {
     "airborne": ("column",),
 }
 TABLES = FIRST_TABLES | {
+    "time": (*FIRST_TABLES["time"], "rate"),
     "command": (*FIRST_TABLES["command"], "neutral", "expo"),
     "specific_force": ("columns", "unit", "scale"),
     "throttle": ("column", "range"),
@@ -58,7 +59,7 @@ class Spec:
     factor: Array
     offset: Array
     unit_size: float = 1.0  # the part of `factor` that is due to the unit
-    kind: str = ""  # of an attitude or a command; the frame of a velocity or a rate
+    kind: str = ""  # of an attitude, a command or a time without a column; the frame of a velocity or a rate
     z_down_world: bool = False
     z_down_body: bool = False
     reversible: bool = False  # a PWM command from -1 to 1
@@ -78,7 +79,7 @@ class ColumnMap:
         data = dict(layout)
         for key, value in self.data.items():
             amends = isinstance(value, dict) and (
-                key == "signals" or not value.keys() & {"column", "columns"}
+                key == "signals" or not value.keys() & {"column", "columns", "rate"}
             )
             data[key] = {**data.get(key, {}), **value} if amends else value
         return replace(self, data=data)
@@ -146,6 +147,8 @@ def load_columns(source: PathLike | None) -> ColumnMap:
 
 
 def _parse(signal: str, table: Table) -> Spec | None:
+    if signal == "time" and ("column" not in table or "rate" in table):
+        return _clock(table)
     single = signal == SIGNAL or "column" in TABLES[signal]
     names = [table.text("column")] if single else table.get("columns")
     if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
@@ -178,6 +181,16 @@ def _parse(signal: str, table: Table) -> Spec | None:
         if key in table:
             raise table.error(f'{key!r} needs kind = "pwm"')
     return spec
+
+
+def _clock(table: Table) -> Spec:
+    """A time without a column: the rows' number at a fixed rate, or the format's own stamps in a unit."""
+    if "rate" not in table:
+        size = UNITS["time"][table.choice("unit", UNITS["time"], "s")]
+        return Spec(("",), np.array([size]), np.zeros(1), size, "stamps")
+    if "column" in table or "unit" in table:
+        raise table.error("'rate' is in Hz, and takes the place of 'column' and 'unit'")
+    return Spec(("",), np.array([1 / table.number("rate", positive=True)]), np.zeros(1), kind="rows")
 
 
 def _kind(signal: str, table: Table) -> tuple[str, list[int]]:

@@ -9,7 +9,7 @@ import numpy as np
 from .._kinds import MAX_ACTUATORS
 from .._support.types import Array
 from .._vehicle import Vehicle
-from ._columns import FIRST_TABLES, FORMAT, TABLES, UNITS
+from ._columns import FIRST_TABLES, TABLES, UNITS
 from ._formats._source import Source
 
 _WANTED = {  # what a name holds, without its axis; best first
@@ -93,6 +93,8 @@ def _vectors(source: Source, names: list[str]) -> dict[str, Any]:
     triples = [
         (rest, group) for rest, group in _groups(names, "xyz") if group not in [q[:3] for q in quaternions]
     ]
+    fours = [group[:3] for _, group in _groups(names, "0123")]
+    triples += [(rest, group) for rest, group in _groups(names, "012") if rest and group not in fours]
     for angles in (("roll", "pitch", "yaw"), ("phi", "theta", "psi")):
         for rest, group in _groups(names, angles):
             if re.search(r"rate|speed|vel|gyr", rest):
@@ -117,9 +119,8 @@ def _vectors(source: Source, names: list[str]) -> dict[str, Any]:
     return layout
 
 
-def _command(source: Source, taken: list[str], vehicle: Vehicle | None) -> dict[str, Any] | None:
+def _command(source: Source, free: list[str], vehicle: Vehicle | None) -> dict[str, Any] | None:
     """As many columns as the vehicle has actuators or else the most, and never those that stay at zero."""
-    free = [name for name in source.names if name not in taken and source.names.count(name) == 1]
     counts = sorted(
         range(MAX_ACTUATORS, 1, -1), key=lambda count: vehicle is None or count != vehicle.actuators
     )
@@ -152,17 +153,46 @@ def _ticks(source: Source, name: str) -> bool:
 
 
 def draft_layout(source: Source, known: dict[str, Any], vehicle: Vehicle | None) -> dict[str, Any]:
-    """Add guesses for the signals that `known` lacks."""
+    """Add guesses for the signals that `known` lacks, all from the columns that share one clock."""
     names = [name for name in source.names if source.names.count(name) == 1]
-    layout = _vectors(source, names) | known
     clocks = [
         name for name in names if re.search(r"time|stamp|tick|clock|^(t|ts|secs?|seconds)$", _words(name))
     ]
-    if clocks and "time" not in layout:
-        clock = next((name for name in clocks if _ticks(source, name)), clocks[0])
-        layout["time"] = {"column": clock} | _unit("time", clock)
+    if "time" in known or not clocks:
+        return _draft_from(source, names, known, vehicle)
+    drafts = [
+        _draft_from(source, own, known | {"time": {"column": clock} | _unit("time", clock)}, vehicle)
+        for clock, own in _by_clock(source, names, clocks).items()
+    ]
+    return max(
+        drafts, key=lambda draft: (len(draft.keys() & {"position", "attitude", "command"}), len(draft))
+    )
+
+
+def _by_clock(source: Source, names: list[str], clocks: list[str]) -> dict[str, list[str]]:
+    """The columns of each clock: those of its length that are in no other clock's group."""
+    ticking = (name for name in clocks if _ticks(source, name))
+    if source.format == "csv":
+        return {next(ticking, clocks[0]): names}
+    lengths = {name: len(column) for name, column in source.load(names).items()}
+    groups: dict[str, str] = {}
+    for clock in list(ticking) or clocks[:1]:
+        groups.setdefault(clock[: clock.rfind("/") + 1], clock)
+    columns = {}
+    for group, clock in groups.items():
+        others = tuple(other for other in groups if not group.startswith(other))
+        columns[clock] = [n for n in names if lengths[n] == lengths[clock] and not n.startswith(others)]
+    return columns
+
+
+def _draft_from(
+    source: Source, names: list[str], known: dict[str, Any], vehicle: Vehicle | None
+) -> dict[str, Any]:
+    layout = _vectors(source, names) | known
     taken = [name for key, table in layout.items() if key in TABLES for name in table.get("columns", ())]
-    if "command" not in layout and (command := _command(source, taken, vehicle)):
+    if "command" not in layout and (
+        command := _command(source, [n for n in names if n not in taken], vehicle)
+    ):
         layout["command"] = command
     volts = [name for name in names if re.search("vbat|volt", name.lower())]
     if volts and "voltage" not in layout and layout.get("command", {}).get("kind") == "pwm":
@@ -177,7 +207,7 @@ def as_toml(layout: dict[str, Any]) -> str:
     import tomli_w
 
     data = {"world": "enu", "body": "flu"} | layout
-    version = 1 if layout.keys() <= {"world", "body", *FIRST_TABLES} else FORMAT
+    version = 1 if layout.keys() <= {"world", "body", *FIRST_TABLES} else 2
     order = ("world", "body", *TABLES, "signals")
     text = tomli_w.dumps({"format": version} | {key: data[key] for key in order if key in data})
     text = re.sub(
@@ -187,7 +217,7 @@ def as_toml(layout: dict[str, Any]) -> str:
         flags=re.DOTALL,
     )
     blanks = {
-        "time": 'column = "?"',
+        "time": 'column = "?"\n# Or, with format = 3 and rows at a fixed rate in Hz: rate = 100',
         "position": 'columns = ["?", "?", "?"]',
         "attitude": 'columns = ["?", "?", "?", "?"]\n# kind = "quaternion_xyzw"',
         "command": 'columns = ["?", "?", "?", "?"]\n# kind = "thrust"',

@@ -12,8 +12,9 @@ from .._vehicle import Vehicle
 from ._airframes import Rotor, rotors
 from ._cleaning._track import Track, extract, lacking
 from ._columns import GRAVITY, load_columns
+from ._examine import in_flight
 from ._formats import LogSource
-from ._read import in_flight, needed_state, opened_with
+from ._read import needed_state, opened_with
 
 _ARM = 0.2  # m at 1 kg, growing with the cube root of the mass: typical from a 250 to a 650 frame
 _GYRATION = (0.5, 0.5, 0.68)  # of the arm: a third of the mass at the motors, the rest near the middle
@@ -30,6 +31,10 @@ def draft_vehicle(source: LogSource, columns: PathLike | None = None, mass: floa
     if recorder.autopilot == "ArduSub":
         raise HamadaptError(
             f"{opened.name}: ArduSub's parameters hold no geometry; start from the preset 'rov'"
+        )
+    if recorder.craft:
+        raise HamadaptError(
+            f"{opened.name}: is the log of {recorder.craft}; only a multirotor can be drafted"
         )
     if recorder.autopilot not in ("PX4", "ArduCopter") or not recorder.parameters:
         raise HamadaptError(

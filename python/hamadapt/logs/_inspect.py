@@ -8,15 +8,14 @@ from .._support.errors import HamadaptError
 from .._support.types import PathLike
 from .._vehicle import Vehicle, as_vehicle
 from ._cleaning import _thrust
-from ._cleaning._checks import Verdict, check
-from ._cleaning._track import Track, choose_columns, extract, implied_layout, lacking
+from ._cleaning._track import Track, choose_columns, implied_layout, lacking
 from ._columns import ColumnMap, load_columns
 from ._draft import as_toml, draft_layout
+from ._examine import examine, is_collective
 from ._formats import LogSource
-from ._formats._source import Source
 from ._log import Log
 from ._plot import plot_log
-from ._read import completed, finish, in_flight, is_collective, logs_in, needed_state, opened_with, specs_for
+from ._read import completed, finish, logs_in, needed_state, opened_with, other_craft, specs_for
 from ._uses import uses
 
 _MOST_FIXES = 4
@@ -60,14 +59,16 @@ def inspect_log(
             draft_layout(opened, implied_layout(opened), body), f"{opened.name}: the drafted map"
         )
         result["draft"] = as_toml(mapping.data)
+    if craft := other_craft(opened, body, mapping):
+        return result | {"problem": craft, "warnings": [f"training will refuse it: {craft}"]}
     if missing := lacking(opened, choose_columns(opened, mapping), needed_state(body)):
         return result | {"problem": missing}
     try:
-        whole, flying, verdict = _examine(opened, mapping, body)
+        whole, flying, verdict, multirotor = examine(opened, specs_for(opened, body, mapping), body)
         for _ in range(_MOST_FIXES if guessed else 0):
             if verdict.fix:
                 mapping = _amended(mapping.data, verdict.fix)
-                whole, flying, verdict = _examine(opened, mapping, body)
+                whole, flying, verdict, multirotor = examine(opened, specs_for(opened, body, mapping), body)
     except HamadaptError as error:
         if not guessed:
             raise
@@ -76,14 +77,12 @@ def inspect_log(
         result["draft"] = as_toml(_amended(mapping.over(implied_layout(opened)).data, verdict.fix).data)
     if not verdict.problem and len(flying.time) > 1:
         flying = completed(flying, body)
-        result |= uses(flying, body.tilts if body else _looks_like_multirotor(whole))
+        result |= uses(flying, multirotor)
     result |= (
         flying.report | _summary(flying) | {"mismatch": verdict.mismatch, "problem": verdict.problem or None}
     )
-    if missing := lacking(opened, whole.specs, ["command"]):
+    if missing := lacking(opened, whole.specs, ["command"]) or flying.report.get("no_position"):
         result["warnings"] = [*result["warnings"], f"training will refuse it: {missing}"]
-    elif len(flying.time) < 2:
-        result["problem"] = result["problem"] or "no flight is left after cleaning"
     elif body is not None and not verdict.problem:
         try:
             body = body.above_autopilot() if body.tilts and is_collective(flying) else body
@@ -102,23 +101,6 @@ def _amended(layout: dict[str, Any], fix: dict[str, Any]) -> ColumnMap:
     for key, value in fix.items():
         data[key] = data.get(key, {}) | value if isinstance(value, dict) else value
     return ColumnMap(data)
-
-
-def _examine(source: Source, columns: ColumnMap, vehicle: Vehicle | None) -> tuple[Track, Track, Verdict]:
-    whole = extract(source, specs_for(source, vehicle, columns))
-    multirotor = vehicle.tilts if vehicle else _looks_like_multirotor(whole)
-    flying = in_flight(whole, multirotor)
-    return whole, flying, check(flying, multirotor)
-
-
-def _looks_like_multirotor(track: Track) -> bool:
-    if not track.kind:
-        return "position" in track.logged
-    if is_collective(track) or track.specs["command"].reversible:
-        return is_collective(track)
-    if track.kind == "wrench":
-        return not track.command[:, :-4].any()
-    return track.command.shape[1] >= 4 and bool(np.mean(track.command < 0) < 0.1 or track.kind == "pwm")
 
 
 def _summary(flying: Track) -> dict[str, Any]:

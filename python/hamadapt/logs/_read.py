@@ -12,18 +12,15 @@ from .._vehicle import Vehicle, as_vehicle
 from ._calibration._wiring import wiring_fault
 from ._cleaning import _thrust
 from ._cleaning._accelerometer import with_sound_accelerometer
-from ._cleaning._checks import check
 from ._cleaning._fill import filled
-from ._cleaning._ground import motors_off, on_ground
-from ._cleaning._track import Track, choose_columns, extract, implied_layout, lacking
+from ._cleaning._track import Track, choose_columns, implied_layout, lacking, native_signals
 from ._cleaning._unmeasured import without_unmeasured, zero_unmeasured
 from ._columns import GRAVITY, SIGNAL, ColumnMap, Spec, load_columns
+from ._examine import IMPOSSIBLE, examine, is_collective
 from ._formats import LogSource, as_list, open_source
 from ._formats._source import Request, Source
 from ._log import Log, signal_column
-
-IMPOSSIBLE = "impossible command"
-GROUND = "on the ground"
+from ._uses import NEED_POSITION
 
 
 def read_log(
@@ -65,6 +62,9 @@ def read_logs(
     body, opened = read_tracks(
         logs_in(sources, mapping), as_vehicle(vehicle), mapping, signals, keep_logs=True
     )
+    for item in opened:  # The thrust can be calibrated without one.
+        if isinstance(item, Track) and "no_position" in item.report:
+            raise HamadaptError(f"{item.name}: {item.report['no_position']}; {NEED_POSITION}")
     gains = _thrust.missing_gains([item for item in opened if isinstance(item, Track)], body)
     logs = [_passed(item, body) if isinstance(item, Log) else finish(item, body, gains) for item in opened]
     for log in logs:
@@ -108,22 +108,22 @@ def read_tracks(
         if progress:
             progress("reading", len(tracks), len(items))
         tracks.append(read(item, vehicle))
-    if not vehicle.tilts or not vehicle.owns_actuators or not any(map(is_collective, tracks)):
+    if not vehicle.tilts or not vehicle.owns_actuators or not any(map(_is_collective, tracks)):
         return vehicle, tracks
     above = vehicle.above_autopilot()
     if curve := vehicle.to_dict().get("thrust_curve"):
         above = above.replace(thrust_curve=curve)
     return above, [
-        track if is_collective(track) else read(item, above)
+        track if _is_collective(track) else read(item, above)
         for item, track in zip(items, tracks, strict=True)
     ]
 
 
-def is_collective(item: Track | Log) -> bool:
-    """Whether the one command is the thrust that an autopilot was asked for."""
-    marked = item.kind == "throttle" if isinstance(item, Track) else "max_thrust" in item.report
+def _is_collective(item: Track | Log) -> bool:
+    if isinstance(item, Track):
+        return is_collective(item)
     return item.command.shape[1] == 1 and (
-        marked or item.rate_command is not None or item.attitude_command is not None
+        "max_thrust" in item.report or item.rate_command is not None or item.attitude_command is not None
     )
 
 
@@ -159,7 +159,7 @@ def opened_with(
     opened = open_source(source, request)
     if request.topics and opened.format != "rosbag":
         raise HamadaptError(f"{columns.where}: 'topics' is for ROS bags; for {opened.name}, name the columns")
-    specs = without_unmeasured(specs_for(opened, vehicle, columns), vehicle)
+    specs, opened.native = specs_for(opened, vehicle, columns), native_signals(opened, columns)
     missing = [name for name in signals if SIGNAL + name not in specs]
     plain = {name: column for name in missing for column in (name, signal_column(name)) if opened.has(column)}
     return opened, specs | ColumnMap({"signals": plain}).specs()
@@ -167,7 +167,7 @@ def opened_with(
 
 def specs_for(source: Source, vehicle: Vehicle | None, columns: ColumnMap) -> dict[str, Spec]:
     """The command is the motors', or the throttle if that is all that the vehicle or the log has."""
-    specs = choose_columns(source, columns)
+    specs = without_unmeasured(choose_columns(source, columns), vehicle)
     stated = "throttle" in columns.data or "command" not in columns.data
     if "throttle" in specs and (vehicle is None or vehicle.tilts):
         above = vehicle is not None and not vehicle.owns_actuators
@@ -191,17 +191,28 @@ def read_track(
 ) -> Track:
     """The checked part of a log that is worth learning from, with its commands as logged."""
     opened, specs = opened_with(source, vehicle, columns, signals)
-    if missing := lacking(opened, specs, [*needed_state(vehicle), "command"]):
+    if missing := other_craft(opened, vehicle, columns) or lacking(
+        opened, specs, [*needed_state(vehicle), "command"]
+    ):
         raise HamadaptError(f"{opened.name}: {missing}")
-    track = in_flight(extract(opened, specs), vehicle.tilts)
-    if len(track.time) < 2:
-        reasons = ", ".join(f"{count} {reason}" for reason, count in track.report["dropped"].items())
-        raise HamadaptError(f"{track.name}: no flight is left after cleaning (rows dropped: {reasons})")
-    verdict = check(track, vehicle.tilts)
+    _, track, verdict, _ = examine(opened, specs, vehicle)
     if verdict.problem:
         raise HamadaptError(f"{track.name}: {verdict.problem}")
     track = completed(track, vehicle)
     return replace(track, logged={}, report=track.report | {"mismatch": verdict.mismatch})
+
+
+def other_craft(source: Source, vehicle: Vehicle | None, columns: ColumnMap) -> str:
+    """Say so if the log is of another kind of craft than the vehicle, unless a map names its commands."""
+    craft = source.recorder.craft
+    if not craft or columns.data.keys() & {"command", "throttle"}:
+        return ""
+    if "command" in implied_layout(source) and not (craft == "a plane" if vehicle is None else vehicle.tilts):
+        return ""
+    return (
+        f"the log lacks commands that can be used: it is the log of {craft}, not of a multirotor or a "
+        "submarine. To treat it as another vehicle, name its outputs in a column map's [command]"
+    )
 
 
 def completed(track: Track, vehicle: Vehicle | None) -> Track:
@@ -213,26 +224,6 @@ def completed(track: Track, vehicle: Vehicle | None) -> Track:
 def needed_state(vehicle: Vehicle | None) -> list[str]:
     moves = vehicle is None or bool(vehicle.estimated_axes[:3].any())
     return ["time", *["position"] * moves, "attitude"]
-
-
-def in_flight(track: Track, multirotor: bool) -> Track:
-    """Drop the commands that no motor could have been given, and the time not flying."""
-    if track.kind in ("pwm", "throttle") and len(track.time):
-        wrong = _thrust.off_centre(track) > 1.02
-        if 2 * wrong.sum() > (track.command > 0).any(axis=1).sum() and wrong.mean() > 0.6:
-            name = "PWM" if track.kind == "pwm" else "throttle"
-            raise HamadaptError(f"{track.name}: the {name} commands lie outside the column map's 'range'")
-        track = track.without(wrong, IMPOSSIBLE)
-        if track.supply is not None and len(track.supply):
-            if not 0.5 < (usual := np.median(track.supply)) < 2:
-                raise HamadaptError(
-                    f"{track.name}: the voltage is {usual:.3g} times its 'nominal'; check its unit"
-                )
-            track = track.without(np.abs(track.supply / usual - 1) > 0.5, "impossible voltage")
-    if not multirotor:
-        return track
-    track = track.without(on_ground(track), GROUND)
-    return track.without(motors_off(track), "motors off")
 
 
 def finish(track: Track, vehicle: Vehicle, gains: Mapping[str, float]) -> Log:
@@ -260,9 +251,10 @@ def finish(track: Track, vehicle: Vehicle, gains: Mapping[str, float]) -> Log:
     # A controller may log what it asked for before the limits; far beyond them it is not a command.
     wrong = excess > 0.5
     if wrong.mean() > 0.5:
+        cause = _thrust.OTHER_VEHICLE if "command" in track.native else "check their kind, sign and unit"
         raise HamadaptError(
             f"{track.name}: the commands are about {np.median(np.abs(command).max(axis=1)):.3g}, and the "
-            f"vehicle's limits are {low.min():.3g} to {high.max():.3g}; check their kind, sign and unit"
+            f"vehicle's limits are {low.min():.3g} to {high.max():.3g}; {cause}"
         )
     found["warnings"] = warnings + _thrust.check_balance(track, vehicle, curve)
     at_limit = _thrust.saturated(track) if track.kind == "pwm" else excess >= 0

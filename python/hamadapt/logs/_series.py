@@ -1,5 +1,7 @@
 """Arithmetic on sampled signals, in time and memory linear in their length."""
 
+from typing import Any
+
 import numpy as np
 
 from .._support.rotations import turn_between
@@ -46,6 +48,12 @@ def bounds(segment: Array) -> tuple[Array, Array]:
     starts = np.flatnonzero(np.diff(segment, prepend=segment[0] - 1))
     sizes = np.diff(starts, append=len(segment))
     return np.repeat(starts, sizes), np.repeat(starts + sizes - 1, sizes)
+
+
+def stretches(time: Array, rows: Array, reason: str) -> list[dict[str, Any]]:
+    """Each run of marked rows, as an entry of a report's "cuts"."""
+    edges = np.flatnonzero(np.diff(rows, prepend=False, append=False)).reshape(-1, 2)
+    return [{"reason": reason, "start_s": float(time[a]), "end_s": float(time[b - 1])} for a, b in edges]
 
 
 def derivative(time: Array, values: Array, segment: Array, reach: float) -> Array:

@@ -3,23 +3,19 @@
 import numpy as np
 
 from ._cleaning._align import SLOW_HZ
+from ._cleaning._native import faster_logging
 from ._cleaning._track import Track
 
+NEED_POSITION = "fly with a source of position, such as satellite navigation or motion capture"
 _LEAST_FLIGHT_S = 10.0
 _LEAST_HZ = 4.0  # of position and thrust: a slower log misses the vehicle's own motion
 _LEAST_SETPOINT_HZ = 15.0  # three samples within a typical attitude lag
-_FASTER = {
-    "PX4": "set SDLOG_PROFILE to 17 (the default topics and high rate)",
-    "ArduCopter": "set bits 0 and 18 of LOG_BITMASK (fast attitude and IMU)",
-    "ArduSub": "set bits 0 and 18 of LOG_BITMASK (fast attitude and IMU)",
-}
-_TELEMETRY = "use the log on the autopilot's card, which is faster than telemetry"
 
 
 def uses(track: Track, multirotor: bool) -> dict[str, list[str]]:
     """`good_for` and `advice`, as phrases."""
     rates, autopilot = track.report["rates_hz"], track.recorder.autopilot
-    faster = _TELEMETRY if track.report["format"] == "tlog" else _FASTER.get(autopilot, "")
+    faster = faster_logging(track)
     good, advice = [], []
 
     def judge(use: str, holds: bool, remedy: str) -> None:
@@ -32,6 +28,8 @@ def uses(track: Track, multirotor: bool) -> dict[str, list[str]]:
         return {"good_for": [], "advice": [f"record at least {_LEAST_FLIGHT_S:g} s of flight"]}
     if not track.kind:
         return {"good_for": [], "advice": ["log the commands, or name them in a column map"]}
+    if "no_position" in track.report:
+        return {"good_for": [], "advice": [NEED_POSITION]}
     slowest = min(rates.get(name, np.inf) for name in ("position", "attitude", "command"))
     judge("learning forces", slowest >= _LEAST_HZ, faster or "log the pose and the commands at 10 Hz or more")
     if track.kind != "throttle":

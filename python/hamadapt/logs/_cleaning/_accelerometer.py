@@ -52,6 +52,8 @@ def with_sound_accelerometer(track: Track, gravity: Array) -> Track:
     advice = (
         f"likely cause: {cause}" if explained else "check its unit and axes, and that it includes gravity"
     )
+    if "specific_force" in track.native:
+        advice = "likely cause: vibration, or a wrong calibration"
     warning = f"the accelerometer is {own:.2g} m/s² off the change of velocity, and is left out; {advice}"
     return replace(
         track, specific_force=None, report=track.report | {"warnings": [*track.report["warnings"], warning]}

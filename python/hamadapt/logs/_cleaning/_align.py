@@ -14,6 +14,7 @@ from .._columns import SIGNAL, Spec
 from .._formats._source import Source
 from ._state import State
 
+INVALID = "estimate marked invalid"
 LARGEST = 1e30  # loggers mark a missing value with the largest float
 SLOW_HZ = 40  # a slower signal misses much of what a small multirotor does
 _FAST_HZ = 150  # a faster grid adds nothing to what is learned
@@ -65,9 +66,8 @@ def align(source: Source, streams: dict[str, Stream], specs: Mapping[str, Spec],
             raise HamadaptError(f"{source.name}: the log has no whole sample of the {name}")
         values[name], known = _resample(source, name, time, stream, specs.get(name))
         if not known.any():
-            raise HamadaptError(
-                f"{source.name}: the {name} and the {lead} cover different times; use one clock"
-            )
+            advice = "; use one clock" * (name not in source.native)
+            raise HamadaptError(f"{source.name}: the {name} and the {lead} cover different times{advice}")
         if 0 < rates[name] < SLOW_HZ:
             slow[name] = stream.time
         source.dropped[f"no {name} at that time"] += int((covered & ~known).sum())
@@ -113,12 +113,15 @@ def _rows(
     whole = np.all([valid[name] for name in shared], axis=0)
     slower = np.any([valid[name] for name in table if name not in shared], axis=0) & ~here
     source.dropped["no time stamp"] += int((~stamped).sum())
-    source.dropped["not a number"] += int((stamped & ~whole & ~slower).sum())
+    starts, ends = np.sort(source.invalid, axis=0).T
+    invalid = np.searchsorted(starts, clock, side="right") > np.searchsorted(ends, clock)
+    source.dropped[INVALID] += int(invalid.sum())
+    source.dropped["not a number"] += int((stamped & ~whole & ~slower & ~invalid).sum())
     source.dropped["row without an attitude" if lead == "attitude" else f"row without the {lead}"] += int(
         slower.sum()
     )
     moving = [streams[name].values for name in {lead, "attitude", "position"} if name in shared]
-    return _in_order(source, clock, np.flatnonzero(whole), moving), shared
+    return _in_order(source, clock, np.flatnonzero(whole & ~invalid), moving), shared
 
 
 def _sorted(stream: Stream, kept: Array) -> Stream:

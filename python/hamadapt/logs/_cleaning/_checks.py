@@ -16,14 +16,16 @@ from ..._support import rotations
 from ..._support.types import Array
 from .. import _series
 from .._columns import GRAVITY, UNITS, Spec
+from ._native import faster_logging
 from ._state import convert
 from ._thrust import effort
 from ._track import Track
 
+SLOWEST_S = 0.45  # between samples. A multirotor's own motion is lost in a slower log
 _WINDOW_S = 0.3
 _LEAST_WINDOWS = 8
 _CLEAR_MOVE = 6.0  # times the position's noise: how far the vehicle is to move in a window
-_SLOWEST_S = 2.0  # between the samples of a ship or another slow body
+_SLOWEST_BODY_S = 2.0  # between the samples of a ship or another slow body
 _BLOCKS, _BLOCK_SAMPLES = 12, 1500
 _ANGLES = dict(zip(("roll", "pitch", "yaw"), np.eye(3, dtype=int), strict=True))
 _UP = np.array([0.0, 0.0, 1.0])
@@ -31,14 +33,21 @@ _UP = np.array([0.0, 0.0, 1.0])
 
 class _Check(NamedTuple):
     fault: str
+    cause: str  # in a log whose format fixes the columns, units and frames
     floor: float  # a smaller difference is noise, in the check's unit
     limit: float  # a larger one, with a large mismatch, is a fault even if no other reading explains it
 
 
 _CHECKS = {
-    "position_velocity": _Check("the velocity does not match the change of position", 0.004, 0.05),  # m
-    "attitude_rate": _Check("the body rate does not match the change of attitude", 0.008, 0.08),  # rad
-    "thrust_acceleration": _Check("the acceleration does not follow the tilt and thrust", 0.1, 50.0),  # m/s²
+    "position_velocity": _Check(  # m
+        "the velocity does not match the change of position", "the state estimator failed", 0.004, 0.05
+    ),
+    "attitude_rate": _Check(  # rad
+        "the body rate does not match the change of attitude", "the attitude estimate failed", 0.008, 0.08
+    ),
+    "thrust_acceleration": _Check(  # m/s²
+        "the acceleration does not follow the tilt and thrust", "the estimate of position failed", 0.1, 50.0
+    ),
 }
 
 
@@ -75,27 +84,32 @@ class _Score(NamedTuple):
 
 @dataclass
 class Verdict:
-    """`mismatch` by check, None where it could not be made; `fix` amends the column map."""
+    """`mismatch` by check, None where it could not be made; `fix` amends the column map.
+
+    `failed` names the checks behind the `problem`. It is `cured` if the fix makes them pass.
+    """
 
     mismatch: dict[str, float | None]
     problem: str = ""
     fix: dict[str, Any] = field(default_factory=dict)
+    failed: list[str] = field(default_factory=list)
+    cured: bool = False
 
 
-def check(track: Track, multirotor: bool) -> Verdict:
+def check(track: Track, multirotor: bool, trusted: str = "") -> Verdict:
+    """A `trusted` check is measured, and cannot fail."""
     verdict = Verdict(dict.fromkeys(_CHECKS))
     if len(track.time) < 3:
         return verdict
-    if (step := _series.period(track.time)) > (0.45 if multirotor else _SLOWEST_S) or step < 2e-5:
-        unit = _unit(track.specs, "time", 0.005 / step, within=30)
-        verdict.problem = f"the samples are {step:.3g} s apart; likely cause: the unit of time"
-        verdict.fix = {"time": {"unit": unit}} if unit else {}
-        return _with_advice(verdict)
+    if not 2e-5 <= _series.period(track.time) <= (SLOWEST_S if multirotor else _SLOWEST_BODY_S):
+        return _wrong_pace(track, verdict)
     reading = _excerpt(track, multirotor)
     scores, inverted = _scores(reading)
     verdict.mismatch |= {name: score.mismatch for name, score in scores.items() if score.difference > 0}
     suspect = [
-        n for n, score in scores.items() if score.mismatch > 0.1 and score.difference > _CHECKS[n].floor
+        n
+        for n, score in scores.items()
+        if score.mismatch > 0.1 and score.difference > _CHECKS[n].floor and n != trusted
     ]
     if not suspect and not inverted:
         return verdict
@@ -111,9 +125,30 @@ def check(track: Track, multirotor: bool) -> Verdict:
         n for n in suspect if scores[n].mismatch > 0.7 and scores[n].difference > _CHECKS[n].limit
     ]
     faults = ["the vehicle flies upside down"] * inverted + [_CHECKS[name].fault for name in failed]
-    if faults:
-        cause = f"likely cause: {best.cause}" if best.cause else "check the columns, units and frames"
-        verdict.problem, verdict.fix = f"{', and '.join(faults)}; {cause}", best.fix
+    if not faults:
+        return verdict
+    verdict.failed, verdict.cured, verdict.fix = failed, bool(cured), best.fix
+    if track.has_native_state:
+        cause = _CHECKS[failed[0]].cause if failed else "it crashed"
+        verdict.problem = f"{', and '.join(faults)}, throughout the flight; {cause}"
+        return verdict
+    cause = f"likely cause: {best.cause}" if best.cause else "check the columns, units and frames"
+    verdict.problem = f"{', and '.join(faults)}; {cause}"
+    return _with_advice(verdict)
+
+
+def _wrong_pace(track: Track, verdict: Verdict) -> Verdict:
+    """The unit of time is right if the format fixes it, or if the velocity agrees with the position."""
+    step, moved = _series.period(track.time), _scores(_excerpt(track, False))[0].get("position_velocity")
+    if step > SLOWEST_S and ("time" in track.native or (moved and moved.difference and moved.mismatch < 0.5)):
+        slowest = min(track.report["rates_hz"].get(name, 1 / step) for name in ("position", "attitude"))
+        verdict.problem = f"the log is too slow: it has the state at {slowest:.2g} Hz, and 10 Hz is needed; "
+        verdict.problem += faster_logging(track) or "log the pose and the commands faster"
+        verdict.failed = ["too slow"]
+        return verdict
+    unit = _unit(track.specs, "time", 0.005 / step, within=30)
+    verdict.problem = f"the samples are {step:.3g} s apart; likely cause: the unit of time"
+    verdict.fix, verdict.cured = {"time": {"unit": unit}} if unit else {}, True
     return _with_advice(verdict)
 
 

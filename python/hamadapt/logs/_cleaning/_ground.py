@@ -15,18 +15,35 @@ from ._track import Track
 _WEAK = 0.6  # of the thrust in flight
 _REST_S = 0.2
 _CLIMB = 0.1  # m/s
+_LEAST_MOTION_S = 1.0
 _CLEARANCE = 0.05  # m above or below a place of rest
 _RADIUS = 1.0  # m around it
 
 
-def on_ground(track: Track) -> Array:
+def flying_effort(track: Track, upset: Array | None = None) -> float:
+    """The usual `effort` in flight; zero if it is not known.
+
+    After an `upset`, such as a crash, the commands may be anything. The motion before it then counts.
+    """
+    thrust = (
+        np.abs(effort(track)) if track.kind else np.zeros(len(track.time))
+    )  # the checks name a wrong sign
+    running = (thrust > 0) & (True if track.airborne is None else track.airborne)
+    if upset is not None and upset.any():
+        moving = running & ~upset & (np.linalg.norm(track.velocity, axis=1) > 2 * _CLIMB)
+        moving[np.flatnonzero(upset)[-1] :] = False
+        if moving.sum() * _series.period(track.time) > _LEAST_MOTION_S:
+            return float(np.median(thrust[moving]))
+    thrust = thrust[running]
+    return float(np.median(thrust[thrust >= 0.4 * np.quantile(thrust, 0.98)])) if len(thrust) else 0.0
+
+
+def on_ground(track: Track, flying: float) -> Array:
+    """`flying` is the `flying_effort`."""
     count = len(track.time)
     resting = np.zeros(count, dtype=bool) if track.airborne is None else ~track.airborne
     if track.airborne is None and track.kind and count:
-        thrust = np.abs(effort(track))  # a wrong sign is for the checks to name
-        running = thrust[thrust > 0]
-        flying = np.median(running[running >= 0.4 * np.quantile(running, 0.98)]) if len(running) else 0.0
-        resting = _resting(track, thrust <= _WEAK * flying)
+        resting = _resting(track, np.abs(effort(track)) <= _WEAK * flying)
     ground = resting.copy()
     index = np.arange(count)
     previous = np.maximum.accumulate(np.where(resting, index, 0))

@@ -21,8 +21,10 @@ def load_streams(source: Source, specs: dict[str, Spec]) -> tuple[dict[str, Stre
     )
     saved = _settings(source.name, {key: data[name] for key, name in extras.items() if key != "segment"})
     clocks = source.clocks or {}
-    if "time" in specs:
-        (name,) = names.pop("time")
+    (name,) = names.pop("time", [None])
+    if name == "":
+        clocks = _clocks_without_column(source, specs["time"], data)
+    elif name:
         clock = data[name].astype(float) * (1.0 if name in source.stamped else specs["time"].factor[0])
         if len(clock) and not np.isfinite(clock).any():
             raise HamadaptError(f"{source.name}: column {name!r} holds no numbers or date-times")
@@ -51,6 +53,16 @@ def load_streams(source: Source, specs: dict[str, Spec]) -> tuple[dict[str, Stre
             raise HamadaptError(f"{source.name}: the column map names no position or attitude column")
         streams["attitude"] = Stream(streams["position"].time, np.zeros_like(streams["position"].values))
     return streams, saved
+
+
+def _clocks_without_column(source: Source, spec: Spec, data: dict[str, Array]) -> dict[str, Array]:
+    """Columns of one table share one clock object."""
+    if spec.kind == "rows":
+        by_length = {len(column): np.arange(len(column)) * spec.factor[0] for column in data.values()}
+        return {name: by_length[len(column)] for name, column in data.items()}
+    assert source.clocks is not None and source.clock_unit
+    scaled = {id(clock): clock * (spec.factor[0] / source.clock_unit) for clock in source.clocks.values()}
+    return {name: scaled[id(clock)] for name, clock in source.clocks.items()}
 
 
 def _stream(
@@ -94,7 +106,11 @@ def _blank_non_rotations(name: str, stream: Stream | None, spec: Spec) -> None:
         raise HamadaptError(f"{name}: the column map names no column of the quaternion")
     norm = np.linalg.norm(stream.values, axis=1)
     wrong = np.abs(norm - 1) > 0.1
-    if 2 * wrong.sum() > np.isfinite(norm).sum():
+    if (norm == 0).all():
+        raise HamadaptError(
+            f"{name}: the attitude estimate is zero throughout, so the estimator never started"
+        )
+    if 2 * (wrong & (norm > 0)).sum() > (norm > 0).sum():
         raise HamadaptError(
             f"{name}: {', '.join(spec.columns)} is not a unit quaternion: its length is "
             f"{np.median(norm[wrong]):.3g}"

@@ -13,6 +13,7 @@ from ._track import Track
 
 CURVE_KEYS = {"thrust": "gain", "wrench": "gain", "rpm": "per_rpm2", "pwm": "pwm", "throttle": "max_thrust"}
 """The key of [thrust_curve], or of [autopilot], that turns each kind of command into thrust."""
+OTHER_VEHICLE = "check that the vehicle file is that of the vehicle that flew"
 _CLOSE, _FAR = 4 / 3, 3.0  # a thrust that is off by the first factor is warned of, by the second refused
 _HOVERS = (0.05, 0.95)  # no vehicle hovers at a throttle outside these
 _SCATTER = 0.5  # between the quartiles of the balance: the thrust then explains little of the climb
@@ -133,7 +134,12 @@ def fit_gain(logs: Sequence[Track], vehicle: Vehicle, shape: Any = None) -> floa
         )
     for log, own in zip(logs, ratios, strict=True):
         if len(own) and np.median(own) <= 0:
-            raise HamadaptError(f"{log.name}: the thrust points down; check its sign and the frames")
+            cause = (
+                "the vehicle did not fly upright"
+                if "command" in log.native
+                else "check its sign and the frames"
+            )
+            raise HamadaptError(f"{log.name}: the thrust points down; {cause}")
     return float(np.median(np.concatenate(ratios)))
 
 
@@ -155,14 +161,17 @@ def check_gain(log: Track, vehicle: Vehicle, gain: float) -> list[str]:
     if log.kind == "throttle":
         hover = -vehicle.mass * vehicle.gravity[2] / gain
         if not _HOVERS[0] < hover < _HOVERS[1]:
-            raise HamadaptError(
-                f"{log.name}: it would hover at a throttle of {hover:.3g}; check the throttle's range"
+            cause = (
+                "it cannot have flown"
+                if log.native >= {"command", "throttle"}
+                else "check the throttle's range"
             )
+            raise HamadaptError(f"{log.name}: it would hover at a throttle of {hover:.3g}; {cause}")
     elif log.kind == "pwm" and vehicle.owns_actuators:
         if not 1 / _FAR < gain / vehicle.command_max.mean() < _FAR:
             return [
                 f"the fitted thrust gain gives {gain:.3g} N at full power, far from the vehicle's 'max'; "
-                "check the PWM range, and the vehicle's mass and limits"
+                f"check {'the PWM range, and ' * ('command' not in log.native)}the vehicle's mass and limits"
             ]
     elif CURVE_KEYS[log.kind] == "gain" and not 1 / 2 < gain < 2:
         return [
@@ -183,7 +192,6 @@ def check_balance(log: Track, vehicle: Vehicle, curve: Any) -> list[str]:
     message = f"this flight needs {gain:.3g} times the thrust that its commands give"
     setting = "max_thrust" if log.kind == "throttle" else "[thrust_curve]"
     if not 1 / _FAR < gain < _FAR:
-        raise HamadaptError(
-            f"{log.name}: {message}; check their kind and unit, and the vehicle's mass and {setting}"
-        )
+        mapped = "their kind and unit, and " * (not log.native >= {"command", "throttle"})
+        raise HamadaptError(f"{log.name}: {message}; check {mapped}the vehicle's mass and {setting}")
     return [f"{message}; `hamadapt calibrate` fits {setting}"]

@@ -10,11 +10,11 @@ from ..._support import rotations
 from ..._support.errors import HamadaptError
 from ..._support.types import Array
 from .. import _series
-from .._columns import SIGNAL, ColumnMap, Spec
+from .._columns import SIGNAL, TABLES, ColumnMap, Spec
 from .._formats._names import standard_layout
 from .._formats._parts import JOINED
 from .._formats._source import Recorder, Source
-from ._align import LARGEST, SLOW_HZ, align
+from ._align import INVALID, LARGEST, SLOW_HZ, align
 from ._state import State, convert, to_attitude
 from ._streams import load_streams
 
@@ -37,6 +37,7 @@ class Track:
         full_throttle: What a throttle command reads at full thrust: 1, or N in a saved log.
         throttle: The collective throttle from 0 to 1, where it is logged beside the motors' commands.
         slow: For each slow signal that was resampled, its own stamps.
+        native, never_valid: As in `Source`.
     """
 
     name: str
@@ -64,6 +65,12 @@ class Track:
     signals: dict[str, Array]
     slow: dict[str, Array]
     recorder: Recorder
+    native: frozenset[str]
+    never_valid: list[str]
+
+    @property
+    def has_native_state(self) -> bool:
+        return self.native >= {"time", *State._fields}
 
     @property
     def kind(self) -> str:
@@ -93,7 +100,22 @@ def choose_columns(source: Source, columns: ColumnMap) -> dict[str, Spec]:
     specs = replace(columns, where=where).over(implied_layout(source)).specs()
     if source.format == JOINED:  # each table was read on its own time column
         specs.pop("time", None)
+    elif "time" in specs and specs["time"].kind == "stamps" and source.clock_unit is None:
+        if source.clocks is not None:
+            raise HamadaptError(f"{where}: {source.name} has time stamps in a fixed unit; leave [time] out")
+        del specs["time"]
     return specs
+
+
+def native_signals(source: Source, columns: ColumnMap) -> frozenset[str]:
+    """ROS's frames are conventions, which publishers break; PX4's own messages in a bag are not."""
+    layout = source.layout
+    if layout is None or source.format == JOINED or columns.data.keys() & {"world", "body"}:
+        return frozenset()
+    if source.format == "rosbag" and layout.get("world") != "ned":
+        return frozenset()
+    guessed = {"command"} if source.assumed else set()
+    return frozenset(TABLES.keys() - columns.data.keys() - guessed)
 
 
 def lacking(source: Source, specs: dict[str, Spec], needed: list[str]) -> str:
@@ -105,7 +127,9 @@ def lacking(source: Source, specs: dict[str, Spec], needed: list[str]) -> str:
         return (
             f"no columns for {', '.join(missing)}; name them in a column map (--columns), "
             "which `hamadapt inspect` can draft"
-        )
+        ) + ". For rows at a fixed rate, give `rate` in Hz under [time]" * ("time" in missing)
+    if source.too_old:
+        return f"the log lacks {' and '.join(missing)}: {source.too_old}"
     if "attitude" in missing and "rate" not in specs and "rate" in source.lacks:
         missing.append("rate")
     named = (f"{name} ({source.lacks[name]})" if source.lacks.get(name) else name for name in missing)
@@ -166,14 +190,32 @@ def extract(source: Source, specs: dict[str, Spec]) -> Track:
             "longest_gap_s": float(steps[gaps].max(initial=0.0)),
             "derived": derived,
             "dropped": dropped,
+            "cuts": [
+                {
+                    "reason": INVALID,
+                    "start_s": float(max(first, time[0]) - start),
+                    "end_s": float(last - start),
+                }
+                for first, last in _joined(source.invalid)
+                if last > time[0]
+            ],
             "warnings": source.warnings,
         },
         full_throttle=saved.get("max_thrust", 1.0),
         **_optional(values, specs),
         slow={name: own - start for name, own in slow.items()},
         recorder=source.recorder,
+        native=source.native,
+        never_valid=source.never_valid,
     )
     return track.without(np.equal(*_series.bounds(segment)), "alone between gaps") if derived else track
+
+
+def _joined(spans: Array) -> Array:
+    """Spans of time, with those that overlap made one."""
+    starts, ends = np.sort(spans, axis=0).T
+    apart = starts[1:] > ends[:-1]
+    return np.c_[np.r_[starts[:1], starts[1:][apart]], np.r_[ends[:-1][apart], ends[-1:]]]
 
 
 def _without_empty_twist(source: Source, logged: dict[str, Array], specs: dict[str, Spec]) -> dict[str, Spec]:

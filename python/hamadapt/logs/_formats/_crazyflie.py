@@ -18,11 +18,13 @@ import numpy as np
 
 from ..._support.errors import HamadaptError
 from ..._support.types import Array
+from .. import _series
 from ._source import Source
 
 _STAMPS = {1: ("I", 1e-3), 2: ("Q", 1e-6)}  # by version: the type of a stamp, and its unit in s
 _TYPES = "bBhHiIqQefd"
 _NOMINAL_VOLTS = 3.5
+_LONGEST_PERIOD_MS = 1500  # The deck logs at 1 Hz or more. Some firmware of that time counted µs.
 _OLD_START = b"tick(I),"
 _OLD_REMAINDER = 0xFFFFFFFF  # the CRC32 of a sound block, with its checksum
 _COMPRESSED = "stateEstimateZ.quat"
@@ -151,10 +153,12 @@ def _source(name: str, data: bytes, events: list[_Event], version: int) -> Sourc
         return anywhere[np.asarray(event.starts) + offset]
 
     owners: dict[str, tuple[_Event, int, str]] = {}
-    clocks = {}
+    clocks, (code, unit) = {}, _STAMPS[version or 1]
     for event in sorted((event for event in events if event.starts), key=lambda event: -len(event.starts)):
-        code, unit = _STAMPS[version or 1]
-        clock = gather(event, 2 if version else 0, code) * unit
+        stamps = gather(event, 2 if version else 0, code)
+        if not version and _series.period(stamps.astype(float)) > _LONGEST_PERIOD_MS:
+            unit = 1e-6
+        clock = stamps * unit
         for variable, place in event.fields.items():
             column = f"{event.name}/{variable}" if variable in owners else variable
             owners[column], clocks[column] = (event, *place), clock
@@ -169,7 +173,7 @@ def _source(name: str, data: bytes, events: list[_Event], version: int) -> Sourc
             columns |= dict(zip(parts, _unpack_quaternions(gather(*owners[_COMPRESSED])).T, strict=True))
         return columns
 
-    source = Source(name, f"crazyflie-sd-{version}", list(clocks), load, clocks)
+    source = Source(name, f"crazyflie-sd-{version}", list(clocks), load, clocks, clock_unit=unit)
     source.layout = firmware_layout(source)
     source.lacks = _lacks(source)
     return source

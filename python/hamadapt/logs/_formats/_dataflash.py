@@ -170,11 +170,6 @@ def read_dataflash(path: Path, head: bytes, request: Request) -> Source:
                 places[f"{name}[{number:g}]" if number else name] = name, instance == number
         else:
             places[name] = name, slice(None)
-    if not places:
-        raise HamadaptError(
-            f"{path}: no record has a time stamp. If it is an old PX4 log (.px4log), convert it to CSV with "
-            "sdlog2_dump.py"
-        )
 
     def read(topic: str) -> Table:
         name, rows = places[topic]
@@ -187,6 +182,14 @@ def read_dataflash(path: Path, head: bytes, request: Request) -> Source:
         known = form and column in form.columns[: len(form.codes)]
         return log.words(name, form.columns.index(column)) if form and known else []
 
+    messages = words("MSG", "Message")
+    too_old = _ardupilot.too_old(messages, any("TimeUS" in form.columns for form in log.formats.values()))
+    if not places:
+        px4 = "If it is an old PX4 log (.px4log), convert it to CSV with sdlog2_dump.py"
+        ardupilot = {"CTUN", "NTUN"} & log.formats.keys() or "Copter" in "".join(messages)
+        raise HamadaptError(
+            f"{path}: no record has a time stamp{f': {too_old}' if ardupilot else f'. {px4}'}"
+        )
     topics = Topics(
         str(path), "dataflash", {topic: numbers[name] for topic, (name, _) in places.items()}, read
     )
@@ -198,9 +201,11 @@ def read_dataflash(path: Path, head: bytes, request: Request) -> Source:
         ):
             if math.isfinite(value) and parameters.setdefault(name, float(value)) != value:
                 changed.append(name)
-    messages = words("MSG", "Message")
     _ardupilot.add_frame_class(parameters, messages)
-    topics.source.recorder = Recorder(_ardupilot.firmware(parameters, messages), parameters, onboard=True)
+    firmware, craft = _ardupilot.firmware(parameters, messages), _ardupilot.craft(parameters, messages)
+    topics.source.recorder = Recorder(firmware, parameters, onboard=True, craft=craft)
+    topics.source.too_old = too_old
+    topics.source.warnings += [too_old] * bool(too_old)
     _ardupilot.describe(topics, request)
     topics.warn_of_changes(changed, _ardupilot.MOTOR_PARAMETERS)
     if log.damaged:

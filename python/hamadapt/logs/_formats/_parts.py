@@ -80,8 +80,8 @@ def read_parts(parts: Parts, request: Request, open_file: Callable[[Path], Sourc
 
     def read(topic: str) -> Table:
         table = tables[topic]
-        name, unit = stated or (next((name for name in TIME_NAMES if table.has(name)), "time"), 1.0)
-        name = table.find(name, "time")
+        name, unit = stated or ("", 1.0)
+        name = table.find(name or next((name for name in TIME_NAMES if table.has(name)), "time"), "time")
         fields = table.load([column for column in table.names if table.names.count(column) == 1])
         topics.source.warnings += [f"{parts.files[topic].name}: {warning}" for warning in table.warnings]
         return fields[name] * (1.0 if name in table.stamped else unit), fields

@@ -14,6 +14,7 @@ from ..._support.types import Array
 
 SIZE_LIMIT = 4 * 2**30
 """In bytes, of a file and of what a compressed file unpacks to."""
+CRAFTS = {1: "a plane", 7: "an airship", 10: "a rover", 11: "a boat"}  # by MAV_TYPE
 
 
 def check_size(name: str, size: int) -> None:
@@ -54,11 +55,13 @@ class Recorder:
         parameters: The autopilot's, as at the start of the log.
         onboard: The stamps are the autopilot's own, with no link between a command and its stamp, and
             its setpoints are samples of faster ones.
+        craft: "a plane" or the like, if the log says that it is neither a multirotor nor a submarine.
     """
 
     autopilot: str = ""
     parameters: dict[str, float] = field(default_factory=dict)
     onboard: bool = False
+    craft: str = ""
 
 
 @dataclass
@@ -72,6 +75,11 @@ class Source:
         layout: The column map that the format implies; None when standard names decide.
         stamped: Columns that were date-time text, and are now seconds.
         resets: The times at which the state estimate jumps.
+        clock_unit: In s, the unit that the format's own stamps were taken to have, if a map may change it.
+        invalid: The first and last time of each stretch in which the estimate is marked as invalid, (n, 2).
+        never_valid: The flags of the position estimate that are never set.
+        native: The signals whose columns, units and frames the format fixes, and that no map has changed.
+        too_old: Says that the firmware is older than those whose logs are known, if it is.
         lacks: For a signal, the fields of this format that would have given it.
         assumed: What the layout assumes of the commands, to be said if they are used.
     """
@@ -84,6 +92,11 @@ class Source:
     layout: dict[str, Any] | None = None
     stamped: set[str] = field(default_factory=set)
     resets: Array = field(default_factory=lambda: np.zeros(0))
+    clock_unit: float | None = None
+    invalid: Array = field(default_factory=lambda: np.zeros((0, 2)))
+    never_valid: list[str] = field(default_factory=list)
+    native: frozenset[str] = frozenset()
+    too_old: str = ""
     lacks: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     dropped: Counter[str] = field(default_factory=Counter)

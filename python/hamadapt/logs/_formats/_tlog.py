@@ -16,7 +16,7 @@ import numpy as np
 
 from ..._support.errors import HamadaptError
 from . import _ardupilot
-from ._source import Recorder, Request, Source
+from ._source import CRAFTS, Recorder, Request, Source
 from ._topics import CommonClock, Table, Topics, indexed
 
 _V1, _V2 = 0xFE, 0xFD
@@ -185,7 +185,7 @@ def _recorder(packets: _Packets, beat: Any) -> Recorder:
             if beat.type in _MULTIROTORS
             else "ArduPilot"
         )
-    return Recorder(name, parameters, onboard=True)
+    return Recorder(name, parameters, onboard=True, craft=CRAFTS.get(beat.type, "") if beat else "")
 
 
 def _state(topics: Topics) -> None:
@@ -231,10 +231,11 @@ def _commands(topics: Topics, request: Request, multirotor: bool) -> None:
 
 def _sensors(topics: Topics) -> None:
     force = ["xacc", "yacc", "zacc"]
+    if topics.source.recorder.autopilot.startswith("Ardu"):
+        for topic, unit in (("HIGHRES_IMU", "m/s2"), ("SCALED_IMU", "mg"), ("RAW_IMU", "mg")):
+            _ardupilot.accelerometer(topics, topic, force, unit=unit)
     topics.offer("specific_force", "HIGHRES_IMU", force)
-    topics.offer("specific_force", "SCALED_IMU", force, unit="mg")
-    if topics.source.recorder.autopilot.startswith("Ardu"):  # elsewhere it is raw indeed
-        topics.offer("specific_force", "RAW_IMU", force, unit="mg")
+    topics.offer("specific_force", "SCALED_IMU", force, unit="mg")  # Elsewhere RAW_IMU is raw indeed.
     if topics.has("SYS_STATUS", "voltage_battery"):
         topics.blank(
             "SYS_STATUS", ["voltage_battery"], topics.get("SYS_STATUS", "voltage_battery") == 2**16 - 1

@@ -77,10 +77,13 @@ class Topics:
 
     def blank_invalid(self, topic: str, fields: Sequence[str], valid: Array, flag: str) -> None:
         """Blank the estimates that the autopilot marks as invalid, unless that would leave none."""
-        if valid.any():
-            self.blank(topic, fields, ~valid)
-        else:
+        if not valid.any():
             self.source.warnings.append(f"{flag} is never set, so that estimate is not sound")
+            self.source.never_valid.append(flag)
+            return
+        self.blank(topic, fields, ~valid)
+        edges = np.flatnonzero(np.diff(~valid, prepend=False, append=False)).reshape(-1, 2)
+        self.source.invalid = np.vstack([self.source.invalid, self.time(topic)[edges - [0, 1]]])
 
     def reset_at(self, times: Array) -> None:
         self.source.resets = np.concatenate([self.source.resets, times])

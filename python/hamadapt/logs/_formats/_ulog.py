@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..._support.errors import HamadaptError
 from . import _px4
-from ._source import Recorder, Request, Source
+from ._source import CRAFTS, Recorder, Request, Source
 from ._topics import Table, Topics
 
 MAGIC = b"ULog\x01\x12\x35"
@@ -31,7 +31,8 @@ def read_ulog(path: Path, request: Request) -> Source:
         return tables[topic]["timestamp"] * 1e-6, dict(tables[topic])
 
     topics = Topics(str(path), "ulog", tables, read)
-    topics.source.recorder = Recorder("PX4", dict(ulog.initial_parameters), onboard=True)
+    craft = CRAFTS.get(ulog.initial_parameters.get("MAV_TYPE"), "")
+    topics.source.recorder = Recorder("PX4", dict(ulog.initial_parameters), onboard=True, craft=craft)
     _px4.describe(topics, request)
     changed = (
         name for _, name, value in ulog.changed_parameters if value != ulog.initial_parameters.get(name)
