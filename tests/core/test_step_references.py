@@ -34,8 +34,9 @@ def test_a_jump_is_flown_within_the_limits(step):
 
 
 @pytest.mark.parametrize("rate", [200, 30, 10])
-def test_a_bare_ramp_is_followed_without_lag(rate):
-    flight = fly(lambda time: Reference([0.8 * np.floor(time * rate + 1e-9) / rate, 0, 0]), 6)
+def test_a_bare_ramp_is_followed_without_lag_on_request(rate):
+    pilot = controller(law="observer", gains={"derive_velocity": True})
+    flight = fly(lambda time: Reference([0.8 * np.floor(time * rate + 1e-9) / rate, 0, 0]), 6, pilot)
     assert abs(flight.position[-1, 0] - 0.8 * flight.time[-1]) < 0.01
 
 

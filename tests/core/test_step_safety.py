@@ -131,12 +131,12 @@ def test_a_jump_of_the_position_estimate_does_not_kick_the_estimate():
 def test_waiting_on_the_ground_does_not_change_the_take_off(offset, law, forgetful):
     def take_off(wait):
         pilot, rng = controller("crazyflie", law=law), np.random.default_rng(0)
-        pilot.adapting = forgetful
+        pilot.adapting, pilot.airborne = forgetful, False if forgetful else None
         reference = Reference(offset)
         for noise in rng.standard_normal((round(wait / DT), 3, 3)) * [[0.002], [0.02], [0.02]]:
             pilot.step(noise[0], LEVEL, noise[1], noise[2], reference)
         assert Status.GROUNDED in pilot.status or not (wait and forgetful)
-        pilot.adapting = True
+        pilot.adapting, pilot.airborne = True, None
         worn = sim.Condition(ground_height=0.0, efficiency=(0.9, 0.95), force_world=(0.02, 0, 0))
         return sim.fly(pilot, sim.hover((0.1, 0, 1)), 3, condition=worn, start=at_rest(ZERO)).position
 
@@ -147,10 +147,10 @@ def test_waiting_on_the_ground_does_not_change_the_take_off(offset, law, forgetf
 def test_lagging_motors_do_not_take_off_leaning(adapting):
     """The motors were off during the wait, though the controller took them to follow its commands."""
     fresh, waited = controller(), controller()
-    waited.adapting = adapting
+    waited.adapting, waited.airborne = adapting, False if adapting else None
     for _ in range(6000):
         waited.step(ZERO, LEVEL, ZERO, ZERO, Reference([0.1, 0, 0]))
-    waited.adapting = True
+    waited.adapting, waited.airborne = True, None
     first, second = (
         sim.fly(pilot, sim.hover(), 3, start=at_rest(ZERO)).position for pilot in (fresh, waited)
     )
