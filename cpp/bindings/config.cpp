@@ -42,6 +42,9 @@ void for_each_gain(hamadapt::Gains<double>& g, const Visit& visit) {
   visit("max_tilt_acceleration", &g.max_tilt_acceleration, 1);
   visit("yaw_adaptation", &g.yaw_adaptation, 1);
   visit("max_backoff", &g.max_backoff, 1);
+  visit("derive_velocity", &g.derive_velocity, 1);
+  visit("detect_landing", &g.detect_landing, 1);
+  visit("detect_oscillation", &g.detect_oscillation, 1);
 }
 
 /// Copies a matrix of `rows` x `columns` into a larger C array.
@@ -77,8 +80,8 @@ Config without_gains(const py::dict& source) {
 py::dict default_gains(const py::dict& config, int style) {
   auto gains = hamadapt::default_gains(without_gains(config), static_cast<hamadapt::Style>(style));
   py::dict result;
-  for_each_gain(gains, [&](const char* name, const double* v, int size) {
-    result[name] = size == 1 ? py::object(py::float_(v[0])) : py::object(py::make_tuple(v[0], v[1], v[2]));
+  for_each_gain(gains, [&](const char* name, const auto* v, int size) {
+    result[name] = size == 1 ? py::cast(v[0]) : py::object(py::make_tuple(v[0], v[1], v[2]));
   });
   return result;
 }
@@ -160,7 +163,7 @@ Config to_config(const py::dict& source) {
   Config config = without_gains(source);
   const py::dict gains = source["gains"];
   for_each_gain(config.gains,
-                [&](const char* name, double* target, int size) { read(gains, name, target, size); });
+                [&](const char* name, auto* target, int size) { read(gains, name, target, size); });
   return config;
 }
 

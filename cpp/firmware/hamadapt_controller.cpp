@@ -22,11 +22,8 @@ using Reference = hamadapt::Reference<float>;
 constexpr hamadapt::Output kOutput = constants::kConfig.output;
 
 struct Body : hamadapt::RigidBody<float, HAMADAPT_ACTUATORS> {
-  using Direct =
-      std::conditional_t<constants::kConfig.vehicle.multirotor, hamadapt::detail::Multirotor<float>,
-                         hamadapt::detail::FullyActuated<float>>;
-  using Kind = std::conditional_t<kOutput == hamadapt::Output::kActuators, Direct,
-                                  hamadapt::detail::AboveAutopilot<float>>;
+  static constexpr hamadapt::Kind kKind = hamadapt::detail::kind_of(constants::kConfig.vehicle);
+  static constexpr hamadapt::Law kLaw = constants::kConfig.law;
 };
 
 using Controller =
@@ -42,7 +39,8 @@ static_assert(HAMADAPT_SATURATED == hamadapt::kSaturated &&
               HAMADAPT_WEIGHTS_LIMITED == hamadapt::kWeightsLimited &&
               HAMADAPT_NUMERICAL == hamadapt::kNumerical &&
               HAMADAPT_INVALID_CONFIG == hamadapt::kInvalidConfig && HAMADAPT_STALE == hamadapt::kStale &&
-              HAMADAPT_INVALID_SIGNAL == hamadapt::kInvalidSignal);
+              HAMADAPT_INVALID_SIGNAL == hamadapt::kInvalidSignal &&
+              HAMADAPT_OSCILLATING == hamadapt::kOscillating);
 
 constexpr float kMostFactor = 4;  // on a gain; more, or less than its inverse, is a slip of the finger
 

@@ -18,6 +18,7 @@ Config<double, A> narrow(const host::Config& wide) {
   Vehicle<double, A>& to = config.vehicle;
   to.actuators = from.actuators;
   to.multirotor = from.multirotor;
+  to.kind = from.kind;
   to.lag = from.lag;
   std::memcpy(to.free_axes, from.free_axes, sizeof to.free_axes);
   std::memcpy(to.mass_matrix, from.mass_matrix, sizeof to.mass_matrix);

@@ -64,22 +64,3 @@ TEST_CASE("attitude and rate loops give k_R e_R + k_omega e_omega") {
   CHECK(near(desired.feedforward, V3(0, -1, 0), 1e-15));
   CHECK(near(rate.turning({}, desired).feedback, V3(0, gains.rate[1], gains.attitude[2]), 1e-15));
 }
-
-TEST_CASE("the rate loop yields to a tone, and to a rough oscillation only if it stalls a rotor") {
-  const auto given_up = [](double roughness, bool stalled) {
-    auto config = config_of(quadrotor<double>(), hamadapt::Law::kObserver);
-    config.gains.max_backoff = 0.5;
-    const double frequency = config.gains.rate[0] / config.vehicle.mass_matrix[3][3];
-    detail::Backoff<double> backoff{};
-    backoff.configure(config);
-    detail::Backoff<double>::Memory memory{};
-    for (int step = 0; step < 2000; ++step) {
-      const double phase = frequency * 0.001 * step;
-      backoff.listen(memory, {0.5 * std::sin(phase), roughness * std::sin(5 * phase), 0}, stalled, 0.001);
-    }
-    return memory.given_up;
-  };
-  CHECK(given_up(0, false) > 0.4);
-  CHECK(given_up(0.5, false) == 0);
-  CHECK(given_up(0.5, true) > 0.4);
-}

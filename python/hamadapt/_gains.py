@@ -13,7 +13,8 @@ from ._support.errors import HamadaptWarning
 from ._support.toml import Table, canonical, read_toml, write_toml
 from ._support.types import PathLike
 
-FORMAT = 2  # adds [made_for], and the gains that have a default value below
+FORMAT = 3  # 2 adds [made_for], and the gains that have a default value below; 3 adds the switches
+_SWITCHES = ("derive_velocity", "detect_landing", "detect_oscillation")
 _PER_AXIS = ("position", "velocity", "attitude", "rate")
 _SAME_PERIOD = 0.02  # relative: 1/240 s may be written 0.0042
 _SAME_DELAY = 0.0005  # s
@@ -88,6 +89,9 @@ class Gains(_Recorded):
     max_tilt_acceleration: float = 0.0
     yaw_adaptation: float = 0.0
     max_backoff: float = 0.0
+    derive_velocity: bool = False
+    detect_landing: bool = True
+    detect_oscillation: bool = True
 
     def replace(self, **changes: Any) -> "Gains":
         """A copy with some gains changed. One number stands for all three axes."""
@@ -101,7 +105,7 @@ class Gains(_Recorded):
         }
         if self._made_for is not None:
             content["made_for"] = asdict(self._made_for)
-        version = 1 if content.keys() == _FORMAT_1 else FORMAT
+        version = 1 if content.keys() == _FORMAT_1 else 2 if content.keys().isdisjoint(_SWITCHES) else FORMAT
         write_toml(path, {"format": version, **content}, ["hamadapt gains, in SI units"])
 
     def _for(self, made_for: MadeFor | None) -> "Gains":
@@ -146,6 +150,10 @@ def merge_gains(base: Gains, changes: GainsLike | None) -> Gains:
     for name in filter(table.__contains__, names):
         if name in _PER_AXIS:
             values[name] = tuple((table.array(name, (), (3,)) * np.ones(3)).tolist())
+        elif name in _SWITCHES:
+            if np.ndim(switch := table.get(name)) or switch not in (False, True):
+                raise table.error(f"{name!r} must be true or false, not {switch!r}")
+            values[name] = bool(switch)
         else:
             values[name] = table.number(name)
     if "made_for" in table:

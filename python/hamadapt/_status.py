@@ -20,6 +20,7 @@ class Status(IntFlag):
     NUMERICAL = 1 << 10
     STALE = 1 << 12
     INVALID_SIGNAL = 1 << 13
+    OSCILLATING = 1 << 14
 
     def __str__(self) -> str:
         return str(self.name)

@@ -11,7 +11,7 @@ from hamadapt.sim._ringing import ringing
 from sim import faults
 from sim.vehicles import RIGS
 
-NO_BACKOFF = {"max_backoff": 0}
+NO_BACKOFF = {"detect_oscillation": False}
 
 
 def test_a_rate_loop_that_rings_gives_up_feedback():

@@ -114,17 +114,23 @@ V6<S> free_mask(const Vehicle<S, A>& vehicle) {
   return v6(mask);
 }
 
-/// Whether the vehicle is a multirotor above an autopilot.
 template <typename S, int A>
-bool thrust_only(const Vehicle<S, A>& vehicle) {
-  return vehicle.multirotor && vehicle.actuators == 1;
+constexpr Kind kind_of(const Vehicle<S, A>& vehicle) {
+  const bool tilts = vehicle.multirotor || vehicle.kind == Kind::kMultirotor;
+  return !tilts ? vehicle.kind : vehicle.actuators == 1 ? Kind::kAboveAutopilot : Kind::kMultirotor;
+}
+
+/// Whether it is a multirotor, above an autopilot or not.
+template <typename S, int A>
+constexpr bool tilts(const Vehicle<S, A>& vehicle) {
+  return kind_of(vehicle) == Kind::kMultirotor || kind_of(vehicle) == Kind::kAboveAutopilot;
 }
 
 /// Flags the axes along which the actuators push independently, and returns their number.
 template <typename S, int A>
 int driven_axes(const Vehicle<S, A>& vehicle, bool (&driven)[6]) {
-  const int first = vehicle.multirotor ? 2 : 0;
-  const int last = thrust_only(vehicle) ? 2 : 5;
+  const int first = tilts(vehicle) ? 2 : 0;
+  const int last = kind_of(vehicle) == Kind::kAboveAutopilot ? 2 : 5;
   int count = 0;
   for (int i = 0; i < 6; ++i) {
     driven[i] = vehicle.free_axes[i] && i >= first && i <= last;
@@ -256,7 +262,7 @@ class CustomBody {
     for (int i = 0; i < 6; ++i) {
       free_axes_[i] = vehicle.free_axes[i];
     }
-    return !vehicle.multirotor && !std::isnan(at(Place::origin()).inverse_input[0][0]);
+    return !detail::tilts(vehicle) && !std::isnan(at(Place::origin()).inverse_input[0][0]);
   }
 
   /// Where M or g is singular the inverse holds a NaN, which the step reports as kNumerical.

@@ -11,6 +11,9 @@ enum class Law : std::uint8_t { kNone, kPaper, kObserver, kComposite };
 /// What a step commands: each actuator, or the thrust with body rates or an attitude, for an autopilot.
 enum class Output : std::uint8_t { kActuators, kRates, kAttitude };
 
+/// Each has a folder in vehicles/.
+enum class Kind : std::uint8_t { kRigidBody, kMultirotor, kAboveAutopilot };
+
 /// What the caller knows of the ground.
 enum class Airborne : std::uint8_t { kDetect, kYes, kNo };
 
@@ -24,19 +27,20 @@ constexpr Status kInvalidReference = 1U << 3U;   ///< Either of the above in the
 constexpr Status kInvalidPeriod = 1U << 4U;      ///< The nominal period was used instead.
 constexpr Status kOutlier = 1U << 5U;            ///< The state jumped; the estimate ignored it.
 constexpr Status kOutOfRange = 1U << 6U;         ///< A network input was limited.
-constexpr Status kGrounded = 1U << 7U;           ///< On the ground, or held; adaptation waits.
+constexpr Status kGrounded = 1U << 7U;           ///< On the ground; adaptation waits.
 constexpr Status kLimited = 1U << 8U;            ///< The tilt, thrust or speed limit is active.
 constexpr Status kWeightsLimited = 1U << 9U;     ///< A weight is at its bound.
 constexpr Status kNumerical = 1U << 10U;         ///< Arithmetic failed; the estimate was reset.
 constexpr Status kInvalidConfig = 1U << 11U;     ///< See Controller::error(). The command is zero.
 constexpr Status kStale = 1U << 12U;             ///< A signal has been repeated or invalid for too long.
 constexpr Status kInvalidSignal = 1U << 13U;     ///< One of the Extras is missing or not finite.
+constexpr Status kOscillating = 1U << 14U;       ///< Feedback and adaptation are reduced for now.
 
 /// A body with constant M and g, and V = potential_position . p + sum(potential_rotation * R).
 template <typename S, int MaxActuators>
 struct Vehicle {
-  int actuators;  ///< Entries beyond this count are ignored.
-  bool multirotor;
+  int actuators;    ///< Entries beyond this count are ignored.
+  bool multirotor;  ///< If set, it stands for the `kind`.
   bool free_axes[6];
   S mass_matrix[6][6];
   S input_matrix[6][MaxActuators];
@@ -45,6 +49,7 @@ struct Vehicle {
   S command_min[MaxActuators];
   S command_max[MaxActuators];
   S lag;  ///< s, first order: of the speed for a multirotor, otherwise of the output
+  Kind kind = Kind::kRigidBody;
 };
 
 /// Start from default_gains(). docs/tuning.md explains each.
@@ -79,7 +84,11 @@ struct Gains {
   S velocity_trim = 0;            ///< 1/s: how fast the position corrects a bias of the velocity
   S max_tilt_acceleration = 0;    ///< rad/s^2: a large error of attitude is closed so that this can stop it
   S yaw_adaptation = 0;           ///< 1/s, of the constant yaw torque, in place of torque_adaptation
-  S max_backoff = 0;  ///< share of the rate feedback given up if it rings; also guards against sway
+  S max_backoff = 0;              ///< the most share of its feedback that a loop gives up while it oscillates
+  // The switches.
+  bool derive_velocity = false;  ///< A stream of positions with zero velocity is taken to move at its slope.
+  bool detect_landing = true;    ///< The land detector, for Airborne::kDetect.
+  bool detect_oscillation = true;  ///< The oscillation detector.
 };
 
 /// An autopilot's loops. Each lag is the time to 63% of a step, in s.

@@ -19,7 +19,6 @@ class Controller {
   /// Copies `config`, but not `network`, which must outlive the controller. Then check error().
   /// A CustomBody whose model has parameters takes that model as a third argument.
   template <typename... BodyModel>
-  // NOLINTNEXTLINE(bugprone-exception-escape): a variant's emplace always finds what it has just put there
   explicit Controller(const Config<S, Actuators>& config, const Network<float, Features>* network = nullptr,
                       const BodyModel&... model) noexcept
       : pipeline_(config, network, model...) {

@@ -1,8 +1,7 @@
 // Default gains, which follow from the vehicle so that a new one flies untuned.
 #pragma once
 
-#include "hamadapt/vehicles/precise_gains.hpp"
-#include "hamadapt/vehicles/robust_gains.hpp"
+#include "hamadapt/vehicles/kinds.hpp"
 
 namespace hamadapt {
 
@@ -14,16 +13,9 @@ enum class Style : std::uint8_t {
 /// For all of `config` but its gains.
 template <typename S, int A>
 Gains<S> default_gains(const Config<S, A>& config, Style style = Style::kRobust) {
-  if (config.output != Output::kActuators) {
-    return detail::AutopilotRule<S>::gains(config, style == Style::kPrecise);
-  }
-  if (style == Style::kPrecise) {
-    Gains<S> gains = detail::precise_gains(config.vehicle, config.law, config.period, config.delay);
-    gains.accelerometer_bandwidth = detail::Robust<S>::kAccelerometer;
-    return gains;
-  }
-  return config.vehicle.multirotor ? detail::MultirotorRule<S>::gains(config)
-                                   : detail::RigidBodyRule<S>::gains(config);
+  return detail::AnyKind<S>(detail::kind_of(config.vehicle)).visit([&](const auto& law) {
+    return std::decay_t<decltype(law)>::Rule::gains(config, style == Style::kPrecise);
+  });
 }
 
 template <typename S, int A>

@@ -4,8 +4,8 @@
 
 #include <cstring>
 
-#include "hamadapt/control/backoff.hpp"
-#include "hamadapt/control/guidance.hpp"
+#include "hamadapt/monitors/oscillation_detector.hpp"
+#include "hamadapt/reference/guidance.hpp"
 #include "hamadapt/state/actuators.hpp"
 #include "hamadapt/state/tracker.hpp"
 #include "hamadapt/validation.hpp"
@@ -24,20 +24,22 @@ template <typename S, int A, int L, int History, typename Body>
 class Pipeline {
   using Matrices = BodyMatrices<S, A>;
   using Outputs = PerActuator<S, A>;
-  using Allocation = Allocator<S, A, (A > 4 || !AnyKind<S, Body>::kAlwaysTilts)>;  // Four rotors spare none.
-  using Contact = Ground<S, Estimate<S, A, L>::kPadded>;
+  using Kinds = typename Compiled<S, Body>::Kinds;
+  using Allocation = Allocator<S, A, (A > 4 || !Kinds::kAlwaysTilts)>;  // Four rotors spare none.
+  using Landing = LandDetector<S, Estimate<S, A, L>::kPadded>;
 
  public:
   /// Everything that one vehicle carries from step to step. It holds no pointer.
   struct Memory {
     typename Estimator<S, A, L>::Memory estimator;
     typename Tracker<S>::Memory tracker;
-    typename Reception<S>::Memory reception;
+    typename SetpointHold<S>::Memory hold;
     typename Guidance<S>::Memory guidance;
-    typename Contact::Memory ground;
-    typename Backoff<S>::Memory backoff;
+    typename Landing::Memory landing;
+    typename OscillationDetector<S>::Memory oscillation;
     Demand<S> demand;  // of the last step with feedback
     S hover;           // the thrust that a hover takes, by the estimate, over the weight
+    S efficiency;      // of the rotors together, likewise
     S outage;          // s without feedback
     Status status;
     Airborne airborne;
@@ -58,7 +60,6 @@ class Pipeline {
     Applied<S, A> applied;
     V6<S> external;  // the disturbance, as a body wrench
     Continuity continuity;
-    S strength;  // see Situation
   };
 
   template <typename... BodyArguments>
@@ -86,6 +87,7 @@ class Pipeline {
     std::memset(&memory, 0, sizeof memory);  // Assigning {} would build a copy on the stack.
     memory.adapting = adapting;
     memory.airborne = airborne;
+    memory.hover = memory.efficiency = 1;
     memory.tracker.last.motion.place = Place<S>::origin();
     memory.demand.desired.rotation = Place<S>::origin().rotation;
     memory.tracker.last.motion.attitude.w = memory.demand.attitude.w = 1;
@@ -104,7 +106,7 @@ class Pipeline {
     dt = timed ? dt : period_;
     meanwhile(0);
     read_state(state, work.reading);
-    Status status = reception_.receive(memory.reception, reference, dt, work.target, work.continuity);
+    Status status = hold_.receive(memory.hold, reference, dt, work.target, work.continuity);
     memory.actuators.advance(dt, lag_, traits_.lags_in_speed, depth_);
     meanwhile(1);
     if (memory.started || can_start(status, work)) {
@@ -138,12 +140,18 @@ class Pipeline {
   static constexpr S kLongestPeriod = S(1e3);   // s, likewise
   static constexpr Status kInvalid = kInvalidState | kInvalidQuaternion | kInvalidReference;
 
+  [[nodiscard]] HAMADAPT_INLINE bool uses(Law law) const {
+    return Compiled<S, Body>::has(law) && law_ == law;
+  }
+
   const char* configure(const Config<S, A>& config, const Network<float, L>* network) {
     if (!body_.configure(config.vehicle)) {
       return "vehicle: the mass matrix is not positive definite, or the actuators cannot drive each axis";
     }
     const Matrices& matrices = body_.at(Place<S>::origin());
-    if (const char* error = kind_.configure(config, matrices, traits_)) {
+    kind_ = Kinds(kind_of(config.vehicle));
+    if (const char* error =
+            kind_.visit([&](auto& kind) { return kind.configure(config, matrices, traits_); })) {
       return error;
     }
     law_ = config.law;
@@ -152,14 +160,12 @@ class Pipeline {
     lag_ = config.vehicle.lag;
     depth_ = smaller(2 + static_cast<int>(4 * delay_ / period_), History);  // enough for short periods too
     tracker_.configure(config, matrices, traits_.modelled);
-    reception_.configure(config, traits_.tracks_attitude);
-    guidance_.configure(config, traits_.affordable_yaw,
+    hold_.configure(config, traits_.tracks_attitude);
+    guidance_.configure(config, traits_.braking, traits_.affordable_yaw,
                         traits_.sinking * traits_.weight / config.vehicle.mass_matrix[0][0]);
-    // The first release's gains, which shape nothing, keep its commands.
-    ground_.configure(traits_.weight, lead_time(config) + delay_,
-                      config.output == Output::kActuators && config.gains.max_acceleration > 0);
+    detects_landing_ = config.gains.detect_landing;
     estimator_.configure(config, network, traits_.modelled);
-    backoff_.configure(config);
+    oscillation_.configure(config);
     allocator_.configure(config, traits_.priority);
     return nullptr;
   }
@@ -177,7 +183,7 @@ class Pipeline {
     const V6<S> applied = body_.at(memory.tracker.last.motion.place).wrench(output);
     const Status status = tracker_.observe(
         memory.tracker, body_, work.reading,
-        {applied + memory.estimator.wrench, dt, Contact::is_grounded(memory.ground), timed}, work.seen);
+        {applied + memory.estimator.wrench, dt, Landing::is_grounded(memory.landing), timed}, work.seen);
     work.applied = {applied, output};
     if (!memory.started) {  // The actuators are taken to carry the vehicle already.
       const Matrices& matrices = body_.at(work.seen.sample.motion.place);
@@ -194,8 +200,8 @@ class Pipeline {
                              Meanwhile meanwhile) const {
     Motion<S>& motion = work.seen.sample.motion;
     meanwhile(2);
-    const bool took_off = touch(memory, work, dt);
-    const bool grounded = Contact::is_grounded(memory.ground) || memory.airborne == Airborne::kNo;
+    const bool took_off = detect_landing(memory, work, dt);
+    const bool grounded = Landing::is_grounded(memory.landing) || memory.airborne == Airborne::kNo;
     const bool adapts = memory.adapting && !grounded;
     // What goes wrong in one signal may have spoilt the others of that step too.
     const bool learns = adapts && work.seen.has_impulse && (so_far & ~memory.status & kInvalid) == 0;
@@ -214,49 +220,39 @@ class Pipeline {
     predict(memory, work);
     status |= control(memory, work);
     meanwhile(5);
-    backoff_.listen(memory.backoff,
-                    grounded || Contact::may_touch(memory.ground) ? V3<S>{} : memory.demand.error.rate,
-                    (status & kSaturated) != 0 && allocator_.stalls(memory.actuators.command), dt);
-    if (law_ == Law::kPaper && adapts &&
+    oscillation_.listen(memory.oscillation,
+                        grounded || Landing::in_contact(memory.landing) ? V3<S>{} : memory.demand.error.rate,
+                        (status & kSaturated) != 0 && allocator_.stalls(memory.actuators.command), dt);
+    if (uses(Law::kPaper) && adapts &&
         ((status | so_far) & (kSaturated | kLimited | kOutlier | kStale | kInvalid)) == 0) {
       status |= estimator_.learn_as_in_paper(memory.estimator, work.estimator, motion.place.rotation,
                                              memory.demand.error, smaller(dt, 2 * period_));
     }
     memory.started = true;
     memory.outage = 0;
-    return status | (grounded ? kGrounded : kOk);
+    return status | (grounded ? kGrounded : kOk) | (memory.oscillation.given_up > 0 ? kOscillating : kOk);
   }
 
-  /// Ground. True when the vehicle has just left it.
-  HAMADAPT_STAGE bool touch(Memory& memory, const Workspace& work, S dt) const {
+  /// The land detector. True when the vehicle has just left the ground.
+  HAMADAPT_STAGE bool detect_landing(Memory& memory, const Workspace& work, S dt) const {
     if (traits_.weight == 0 || !(memory.started || memory.airborne == Airborne::kNo)) {
       return false;
     }
-    const Motion<S>& motion = work.seen.sample.motion;
     const Target<S>& target = work.target;
-    const Demand<S>& demand = memory.demand;
-    const S per_weight = 1 / traits_.weight;
-    const Footing<S> footing{work.seen.measured_velocity,
-                             motion.twist.angular,
-                             demand.pull * per_weight,
-                             demand.error.attitude,
-                             motion.place.rotation.z,
-                             motion.place.position.z(),
-                             (motion.place.position.z() - target.path.position.z()) * target.tracked.z(),
-                             target.path.velocity.z(),
-                             memory.started ? memory.hover : S(1),
-                             demand.wrench.linear.z() * per_weight,
-                             demand.lift >= traits_.most_lift || (memory.status & kSaturated) != 0,
-                             work.continuity.jumped};
-    // The detector needs a velocity, and a law without an estimate has no wind-up to undo.
-    const bool blind =
-        law_ == Law::kNone || (work.seen.blindness.time > 0 && !Contact::is_grounded(memory.ground));
-    const Airborne told = memory.airborne == Airborne::kDetect && blind ? Airborne::kYes : memory.airborne;
-    const auto event = ground_.update(memory.ground, footing, told, memory.estimator.estimate.weights, dt);
-    if (event == Contact::Event::kLanded) {
-      estimator_.restart(memory.estimator, memory.ground.weights);
+    const LandingInputs<S> inputs{
+        work.seen.measured_velocity,
+        (work.seen.sample.motion.place.position.z() - target.path.position.z()) * target.tracked.z(),
+        target.path.velocity.z(), memory.hover,
+        memory.demand.wrench.linear.z() / (traits_.weight * memory.efficiency)};
+    // Without a velocity it cannot see that there is no motion.
+    const bool detects =
+        detects_landing_ && (work.seen.blindness.time == 0 || Landing::is_grounded(memory.landing));
+    const Airborne told = memory.airborne == Airborne::kDetect && !detects ? Airborne::kYes : memory.airborne;
+    const auto event = Landing::update(memory.landing, inputs, told, memory.estimator.estimate.weights, dt);
+    if (event == Landing::Event::kLanded) {
+      estimator_.restart(memory.estimator, memory.landing.weights);
     }
-    return event == Contact::Event::kLeft;
+    return event == Landing::Event::kLeft;
   }
 
   HAMADAPT_STAGE Status estimate(Memory& memory, Workspace& work, const Extras<S>& extras, bool adapts,
@@ -269,23 +265,21 @@ class Pipeline {
         {work.target.path.acceleration, work.target.angular_acceleration, memory.demand.thrust_rate});
     if (!adapts) {
       estimator_.pause(memory.estimator);
-    } else if (learns && (law_ == Law::kComposite || law_ == Law::kObserver)) {
+    } else if (learns && (uses(Law::kComposite) || uses(Law::kObserver))) {
       status |= estimator_.learn(memory.estimator, work.estimator, motion.place.rotation, matrices.input,
                                  seen.impulse, work.applied, dt, memory.demand.feedback,
-                                 Contact::may_touch(memory.ground), memory.backoff.given_up);
+                                 Landing::in_contact(memory.landing), memory.oscillation.given_up);
       estimator_.guard(memory.estimator, work.target.path.jerk, dt);
     }
     work.external = estimator_.estimate(memory.estimator, work.estimator, motion, matrices.input,
                                         work.applied.output, work.disturbance);
-    work.strength = 1;
     if (traits_.weight > 0) {
-      const S efficiency = lift_efficiency(matrices, faults(memory.estimator.estimate));
-      memory.hover = (1 - work.disturbance.force_world.z() / traits_.weight) / efficiency;
-      work.strength = larger(efficiency, S(1));
+      memory.efficiency = lift_efficiency(matrices, faults(memory.estimator.estimate));
+      memory.hover = (1 - work.disturbance.force_world.z() / traits_.weight) / memory.efficiency;
     }
     return status |
            estimator_.feel(memory.estimator, body_, motion, work.applied.wrench, extras.specific_force,
-                           seen.has_impulse ? seen.surprise.velocity : V3<S>{}, adapts, dt, work.external,
+                           seen.has_impulse ? seen.innovation.velocity : V3<S>{}, adapts, dt, work.external,
                            work.disturbance);
   }
 
@@ -293,7 +287,7 @@ class Pipeline {
   HAMADAPT_STAGE void predict(const Memory& memory, Workspace& work) const {
     Motion<S>& motion = work.seen.sample.motion;
     tracker_.smooth(memory.tracker, motion);
-    if (delay_ == 0 || Contact::is_grounded(memory.ground)) {
+    if (delay_ == 0 || Landing::is_grounded(memory.landing)) {
       return;
     }
     const Matrices& matrices = body_.at(motion.place);
@@ -314,9 +308,9 @@ class Pipeline {
                                  work.target,
                                  work.disturbance,
                                  memory.guidance.heading,
-                                 ground_.stance(memory.ground),
-                                 memory.backoff.given_up,
-                                 work.strength};
+                                 Landing::stance(memory.landing, traits_.weight * memory.efficiency),
+                                 memory.oscillation.given_up,
+                                 larger(memory.efficiency, S(1))};
     kind_.visit([&](const auto& kind)
                     HAMADAPT_ALWAYS { kind.control(body_, matrices.mass, situation, memory.demand); });
     const S* const weak = faults(memory.estimator.estimate);
@@ -339,12 +333,11 @@ class Pipeline {
   Body body_;
   const char* error_;
   Tracker<S> tracker_{};
-  Reception<S> reception_{};
+  SetpointHold<S> hold_{};
   Guidance<S> guidance_{};
-  Contact ground_{};
   Estimator<S, A, L> estimator_{};
-  AnyKind<S, Body> kind_{};
-  Backoff<S> backoff_{};
+  Kinds kind_{};
+  OscillationDetector<S> oscillation_{};
   Allocation allocator_{};
   Traits<S> traits_{};
   S period_ = 1;
@@ -352,6 +345,7 @@ class Pipeline {
   S lag_ = 0;
   int depth_ = 2;
   Law law_ = Law::kNone;
+  bool detects_landing_ = false;
 };
 
 }  // namespace hamadapt::detail

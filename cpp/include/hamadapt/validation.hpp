@@ -56,7 +56,7 @@ const char* vehicle_error(const Vehicle<S, A>& vehicle) {
     return "vehicle: the number of actuators is out of range";
   }
   for (int j = 0; j < vehicle.actuators; ++j) {
-    if (vehicle.multirotor && vehicle.command_min[j] < 0) {
+    if (tilts(vehicle) && vehicle.command_min[j] < 0) {
       return "vehicle: a rotor's least thrust cannot be negative";
     }
     if (!(vehicle.command_min[j] < vehicle.command_max[j]) ||
@@ -70,7 +70,7 @@ const char* vehicle_error(const Vehicle<S, A>& vehicle) {
 
 template <typename S, int A>
 const char* output_error(const Config<S, A>& config) {
-  if (thrust_only(config.vehicle) != (config.output != Output::kActuators)) {
+  if ((kind_of(config.vehicle) == Kind::kAboveAutopilot) != (config.output != Output::kActuators)) {
     return "the outputs rates and attitude go with a multirotor whose one actuator is its thrust";
   }
   const bool lags_ok = within(config.inner_loop.rate_lag, S(1e-3), S(10)) &&

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "hamadapt/control/position.hpp"
-#include "hamadapt/control/target.hpp"
+#include "hamadapt/reference/target.hpp"
 
 namespace hamadapt::detail {
 

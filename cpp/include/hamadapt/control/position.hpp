@@ -64,18 +64,18 @@ class ForceLimits {
   }
 
   /// Height comes first; the sideways force gets what the tilt limit and the thrust leave. True if limited.
-  /// The direction is that of a lift of at least `borne`. The rotors seem `strength` times as strong as
+  /// The direction is that of a lift of at least `least`. The rotors seem `strength` times as strong as
   /// usual.
-  HAMADAPT_INLINE bool limit(DesiredForce<S>& desired, S borne = 0, S strength = 1) const {
+  HAMADAPT_INLINE bool limit(DesiredForce<S>& desired, S least = 0, S strength = 1) const {
     const V3<S> force = desired.force;
     const S max_thrust = max_thrust_ * strength;
     desired.lift = clamp(force.z(), S(0), kMostLift * max_thrust);
-    const S lift = clamp(force.z(), larger(kLeastLift * weight_, borne), kMostLift * max_thrust);
+    const S lift = clamp(force.z(), larger(kLeastLift * weight_, least), kMostLift * max_thrust);
     const S most = smaller(square(tan_tilt_ * lift), square(max_thrust) - square(lift));
     const S sideways = square(force.x()) + square(force.y());
     if (!(lift == force.z() && sideways <= most)) {
       desired.force = with_z(force * (sideways > most ? std::sqrt(most / sideways) : S(1)), lift);
-      if (sideways > most || lift != borne) {
+      if (sideways > most || lift != least) {
         desired.rate = desired.acceleration = {};
         return true;
       }
@@ -85,7 +85,10 @@ class ForceLimits {
     return false;
   }
 
-  [[nodiscard]] S most_lift() const { return kMostLift * max_thrust_; }
+  /// In a hover.
+  [[nodiscard]] S most_sideways() const {
+    return smaller(tan_tilt_ * weight_, std::sqrt(larger(square(max_thrust_) - square(weight_), S(0))));
+  }
 
  private:
   static constexpr S kMostLift = S(0.95);  // of the thrust, so that some is left to steer with

@@ -25,7 +25,7 @@ class Accelerometer {
     const Vehicle<S, A>& vehicle = config.vehicle;
     const bool estimates = config.law == Law::kComposite || config.law == Law::kObserver;
     bandwidth_ = estimates ? config.gains.accelerometer_bandwidth : S(0);
-    gravity_ = vehicle.multirotor ? vehicle.potential_position[2] / vehicle.mass_matrix[0][0] : kGravity;
+    gravity_ = tilts(vehicle) ? vehicle.potential_position[2] / vehicle.mass_matrix[0][0] : kGravity;
     free_ = free_mask(vehicle).linear;
   }
 
@@ -33,11 +33,11 @@ class Accelerometer {
     return (sample != nullptr && bandwidth_ > 0) || memory.time > 0;
   }
 
-  /// `wrench` is all that the model takes to act on the body. `surprise` is the change of velocity, in the
+  /// `wrench` is all that the model takes to act on the body. `innovation` is the change of velocity, in the
   /// world, that neither that nor the last result explained. Leaves the result in memory.unexplained.
   template <typename Body>
   HAMADAPT_APART Status update(Memory& memory, const Body& body, const Motion<S>& motion, const V6<S>& wrench,
-                               const S* sample, V3<S> surprise, bool trusted, S dt) const {
+                               const S* sample, V3<S> innovation, bool trusted, S dt) const {
     const bool valid = sample != nullptr && is_within(v3(sample), kLargest);
     if (!valid || !trusted) {
       memory.unexplained = memory.unexplained * (1 - uptake(dt, kFadingTime));
@@ -60,7 +60,7 @@ class Accelerometer {
     memory.vibration +=
         (density - memory.vibration) * uptake(dt, clamp(memory.time - 3 * kQuick, S(0), kVibrationTime));
     memory.time = smaller(memory.time + dt, 2 * kVibrationTime);
-    memory.bias = memory.bias - into(r, surprise) * free_ * (1 / (kBiasTime + dt));
+    memory.bias = memory.bias - into(r, innovation) * free_ * (1 / (kBiasTime + dt));
     limit_norm(memory.bias, kMostBias);
     // A first-order filter leaves a variance of the density over twice its time constant.
     const S quiet = memory.vibration / (2 * square(kRipple));

@@ -199,13 +199,13 @@ class Estimator {
   /// the wrench of healthy actuators.
   template <typename Body>
   HAMADAPT_INLINE Status feel(Memory& memory, const Body& body, const Motion<S>& motion, const V6<S>& applied,
-                              const S* specific_force, V3<S> surprise, bool trusted, S dt, V6<S>& external,
+                              const S* specific_force, V3<S> innovation, bool trusted, S dt, V6<S>& external,
                               Disturbance<S>& disturbance) const {
     if (!accelerometer_.has_work(memory.accelerometer, specific_force)) {
       return kOk;
     }
     const Status status = accelerometer_.update(memory.accelerometer, body, motion, applied + memory.wrench,
-                                                specific_force, surprise, trusted, dt);
+                                                specific_force, innovation, trusted, dt);
     const V3<S> force =
         (body.at(motion.place).mass * V6<S>{memory.accelerometer.unexplained * heeded(memory), {}}).linear;
     external.linear = external.linear + force;

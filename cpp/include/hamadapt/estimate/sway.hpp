@@ -2,7 +2,7 @@
 // flow starts. An estimate that keeps moving with no cause in the path is therefore slowed down.
 #pragma once
 
-#include "hamadapt/math/algebra.hpp"
+#include "hamadapt/body.hpp"
 
 namespace hamadapt::detail {
 
@@ -18,7 +18,7 @@ class SwayGuard {
   template <int A>
   void configure(const Config<S, A>& config) {
     const bool guards =
-        config.vehicle.multirotor && config.law == Law::kComposite && config.gains.max_backoff > 0;
+        tilts(config.vehicle) && config.law == Law::kComposite && config.gains.detect_oscillation;
     per_mass_ = guards ? 1 / config.vehicle.mass_matrix[0][0] : S(0);
   }
 

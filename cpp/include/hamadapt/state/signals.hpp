@@ -122,9 +122,9 @@ class Gates {
     return found & reading.valid;
   }
 
-  HAMADAPT_INLINE Verdicts judge(Memory& memory, Signals fresh, const Surprise<S>& surprise) const {
-    const S misses[4] = {squared(surprise.position), squared(surprise.velocity), squared(surprise.attitude),
-                         squared(surprise.rate)};
+  HAMADAPT_INLINE Verdicts judge(Memory& memory, Signals fresh, const Innovation<S>& innovation) const {
+    const S misses[4] = {squared(innovation.position), squared(innovation.velocity),
+                         squared(innovation.attitude), squared(innovation.rate)};
     Verdicts verdicts{};
     HAMADAPT_UNROLL for (unsigned i = 0; i < 4; ++i) {
       if ((fresh >> i & 1U) != 0) {

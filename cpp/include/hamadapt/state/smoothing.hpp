@@ -8,7 +8,7 @@ namespace hamadapt::detail {
 
 /// The parts of a step's change that the model does not explain.
 template <typename S>
-struct Surprise {
+struct Innovation {
   V3<S> position;  // world
   V3<S> velocity;  // world
   V3<S> attitude;  // a rotation vector, in the body frame
@@ -34,12 +34,13 @@ class Smoother {
 
   [[nodiscard]] bool is_on() const { return time_ > 0; }
 
-  HAMADAPT_INLINE void absorb(Memory& offset, const Surprise<S>& surprise, S dt) const {
+  HAMADAPT_INLINE void absorb(Memory& offset, const Innovation<S>& innovation, S dt) const {
     const S keep = time_ / (time_ + dt);
-    const V3<S> velocity = (offset.velocity - surprise.velocity) * keep;
-    offset.position = (offset.position - surprise.position + (offset.velocity + velocity) * (dt / 2)) * keep;
+    const V3<S> velocity = (offset.velocity - innovation.velocity) * keep;
+    offset.position =
+        (offset.position - innovation.position + (offset.velocity + velocity) * (dt / 2)) * keep;
     offset.velocity = velocity;
-    offset.attitude = (offset.attitude - surprise.attitude) * (attitude_time_ / (attitude_time_ + dt));
+    offset.attitude = (offset.attitude - innovation.attitude) * (attitude_time_ / (attitude_time_ + dt));
   }
 
   HAMADAPT_INLINE void apply(const Memory& offset, Motion<S>& motion) const {

@@ -30,7 +30,7 @@ struct Observation {
   Sample<S> sample;
   V6<S> pose_wrench;
   V6<S> impulse;  // from the actuators and the disturbance together
-  Surprise<S> surprise;
+  Innovation<S> innovation;
   V3<S> measured_velocity;  // the last valid one
   Blindness<S> blindness;
   bool has_impulse;
@@ -92,7 +92,7 @@ class Tracker {
       if (judged) {
         break;
       }
-      verdicts = gates_.judge(memory.gates, fresh, seen.surprise);
+      verdicts = gates_.judge(memory.gates, fresh, seen.innovation);
       if ((verdicts.rejected | verdicts.restarted) == 0 || (verdicts.rejected == 0 && fresh == kAllSignals)) {
         break;
       }
@@ -123,7 +123,7 @@ class Tracker {
   static constexpr S kMostBias = S(0.5);    // m/s: more is a fault, and no bias
   static constexpr S kLongestGap = S(0.1);  // s: over more, the trapezoid rule is too coarse
   static constexpr S kAutopilotSlack = 50;  // rad/s^2, of a turn that an autopilot's loops may make
-  // A rare sample's surprise counts for at most this many time constants of the residual's filter. With
+  // A rare sample's innovation counts for at most this many time constants of the residual's filter. With
   // more, the estimate would overshoot it before the next.
   static constexpr S kLessonShare = S(1.5);
   // In s. A missing velocity or rate follows the position or attitude within these: quick beside the
@@ -199,22 +199,22 @@ class Tracker {
     const V3<S> moved = (motion.velocity_world + last.motion.velocity_world) * (expected.dt / 2);
     V3<S> turned = (motion.twist.angular + last.motion.twist.angular) * (expected.dt / 2);
     limit_norm(turned, S(1));
-    seen.surprise = {motion.place.position - last.motion.place.position - moved, r * change.linear,
-                     turn_between(turn(last.motion.attitude, turned), motion.attitude), change.angular};
+    seen.innovation = {motion.place.position - last.motion.place.position - moved, r * change.linear,
+                       turn_between(turn(last.motion.attitude, turned), motion.attitude), change.angular};
   }
 
   HAMADAPT_INLINE void conclude(Memory& memory, const Reading<S>& reading, Signals fresh, Signals restarted,
                                 const Expectation<S>& expected, Observation<S>& seen) const {
     if ((restarted & kTranslation) != 0) {
-      memory.offset.position = seen.surprise.position = {};
+      memory.offset.position = seen.innovation.position = {};
     }
     if ((restarted & (kVelocity | kAttitude)) != 0) {
-      memory.offset.velocity = seen.surprise.velocity = {};
+      memory.offset.velocity = seen.innovation.velocity = {};
     }
     if ((restarted & kRotation) != 0) {
-      memory.offset.attitude = seen.surprise.attitude = {};
+      memory.offset.attitude = seen.innovation.attitude = {};
     }
-    smoother_.absorb(memory.offset, seen.surprise, expected.dt);
+    smoother_.absorb(memory.offset, seen.innovation, expected.dt);
     const Gate<S>* const gates = memory.gates.gates;
     const S waited = smaller(gates[0].age, gates[1].age);
     if (waited > longest_lesson_ && (fresh & kTranslation) != 0) {
@@ -222,8 +222,8 @@ class Tracker {
       seen.impulse.linear = foreseen + (seen.impulse.linear - foreseen) * (longest_lesson_ / waited);
     }
     if (trim_ > 0 && (fresh & ~restarted & kPosition) != 0 && gates[1].age < gates_.patience()) {
-      memory.velocity_bias = memory.velocity_bias + seen.surprise.position * reading.located * reading.paced *
-                                                        (trim_ / (1 + trim_ * gates[0].age));
+      memory.velocity_bias = memory.velocity_bias + seen.innovation.position * reading.located *
+                                                        reading.paced * (trim_ / (1 + trim_ * gates[0].age));
       limit_norm(memory.velocity_bias, kMostBias);
     }
     seen.measured_velocity = reading.status == kOk

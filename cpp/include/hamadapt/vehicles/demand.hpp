@@ -4,7 +4,8 @@
 #include "hamadapt/control/allocation.hpp"
 #include "hamadapt/control/rate.hpp"
 #include "hamadapt/estimate/estimator.hpp"
-#include "hamadapt/vehicles/ground.hpp"
+#include "hamadapt/monitors/land_detector.hpp"
+#include "hamadapt/reference/reference_filter.hpp"
 
 namespace hamadapt::detail {
 
@@ -13,9 +14,9 @@ template <typename S>
 struct Traits {
   V6<S> modelled;    // 1 on the axes whose wrench is known, and whose disturbance is estimated
   S weight;          // N that its thrust must carry; 0 for a body that does not take off
-  S most_lift;       // N
   S affordable_yaw;  // rad/s^2, or 0 if a turn needs no shaping
   S sinking;         // of the weight: what it gives up in a long outage
+  Braking<S> braking;
   Priority priority;
   bool lags_in_speed;    // An actuator lags in the root of its output.
   bool tracks_attitude;  // The reference's attitude and its rates are used.
@@ -40,11 +41,9 @@ struct Demand {
   V6<S> feedback;  // e + K_d M^-1 P_e, as limited
   V6<S> trim;      // the wrench to give if the next step has no feedback
   TrackingError<S> error;
-  V3<S> pull;  // the feedback force, in the world
   DesiredAttitude<S> desired;
   V3<S> rate;              // to have, feedback included
   Quaternion<S> attitude;  // for an autopilot
-  S lift;
   S thrust_rate;
   bool limited;
 };

@@ -1,66 +1,83 @@
-// The kind of vehicle, chosen once from its configuration.
+// The kinds of vehicle. Each has a folder with its law, which names its Kind and its rule for default gains.
 #pragma once
 
 #include <type_traits>
 #include <variant>
 
-#include "hamadapt/vehicles/autopilot.hpp"
-#include "hamadapt/vehicles/multirotor.hpp"
-#include "hamadapt/vehicles/rigid_body.hpp"
+#include "hamadapt/vehicles/autopilot/law.hpp"
+#include "hamadapt/vehicles/multirotor/law.hpp"
+#include "hamadapt/vehicles/rigid_body/law.hpp"
 
 namespace hamadapt::detail {
 
-template <typename S, typename Body, typename = void>
-class AnyKind {
+/// Holds the law of one of these kinds, chosen once from a configuration.
+template <typename First, typename... Others>
+class OneOf {
  public:
-  static constexpr bool kAlwaysTilts = false;
-
-  /// Returns what is wrong, or null.
-  template <int A>
-  const char* configure(const Config<S, A>& config, const BodyMatrices<S, A>& matrices, Traits<S>& traits) {
-    if (config.output != Output::kActuators) {
-      return kind_.template emplace<AboveAutopilot<S>>().configure(config, matrices, traits);
+  /// The law of that kind alone, which spares a firmware the code of the others.
+  template <Kind Only>
+  static constexpr auto only() {
+    if constexpr (First::kKind == Only) {
+      return OneOf<First>{};
+    } else {
+      return OneOf<Others...>::template only<Only>();
     }
-    if (config.vehicle.multirotor) {
-      return kind_.template emplace<Multirotor<S>>().configure(config, matrices, traits);
-    }
-    return kind_.template emplace<FullyActuated<S>>().configure(config, matrices, traits);
   }
 
-  /// Calls `use` with the policy. std::visit would link a table of functions, and a way to throw.
+  static constexpr bool kAlwaysTilts = (First::kTilts && ... && Others::kTilts);
+
+  explicit constexpr OneOf(Kind kind = First::kKind) : law_(chosen<First, Others...>(kind)) {}
+
+  /// Calls `use` with the law. std::visit would link a table of functions, and a way to throw.
   template <typename Use>
   HAMADAPT_INLINE auto visit(const Use& use) const {
-    if (const auto* multirotor = std::get_if<Multirotor<S>>(&kind_)) {
-      return use(*multirotor);
-    }
-    if (const auto* above = std::get_if<AboveAutopilot<S>>(&kind_)) {
-      return use(*above);
-    }
-    return use(*std::get_if<FullyActuated<S>>(&kind_));
+    return visit_from<0>(law_, use);
+  }
+
+  template <typename Use>
+  HAMADAPT_INLINE auto visit(const Use& use) {
+    return visit_from<0>(law_, use);
   }
 
  private:
-  std::variant<FullyActuated<S>, Multirotor<S>, AboveAutopilot<S>> kind_;
+  using Variant = std::variant<First, Others...>;
+
+  template <typename Law, typename... Rest>
+  static constexpr Variant chosen([[maybe_unused]] Kind kind) {
+    if constexpr (sizeof...(Rest) > 0) {
+      return kind == Law::kKind ? Variant(std::in_place_type<Law>) : chosen<Rest...>(kind);
+    } else {
+      return Variant(std::in_place_type<Law>);
+    }
+  }
+
+  template <std::size_t Index, typename Held, typename Use>
+  HAMADAPT_INLINE static auto visit_from(Held& held, const Use& use) {
+    if constexpr (Index < sizeof...(Others)) {
+      if (held.index() != Index) {
+        return visit_from<Index + 1>(held, use);
+      }
+    }
+    return use(*std::get_if<Index>(&held));
+  }
+
+  Variant law_;
 };
 
-/// A body that names its `Kind` gets that one alone, which spares a firmware the code of the others.
+template <typename S>
+using AnyKind = OneOf<Multirotor<S>, AboveAutopilot<S>, FullyActuated<S>>;
+
+/// A body that has a `kKind` and a `kLaw`, as an export's has, gets the code of those alone.
+template <typename S, typename Body, typename = void>
+struct Compiled {
+  using Kinds = AnyKind<S>;
+  static constexpr bool has(Law /*law*/) { return true; }
+};
+
 template <typename S, typename Body>
-class AnyKind<S, Body, std::void_t<typename Body::Kind>> {
- public:
-  static constexpr bool kAlwaysTilts = !std::is_same_v<typename Body::Kind, FullyActuated<S>>;
-
-  template <int A>
-  const char* configure(const Config<S, A>& config, const BodyMatrices<S, A>& matrices, Traits<S>& traits) {
-    return kind_.configure(config, matrices, traits);
-  }
-
-  template <typename Use>
-  HAMADAPT_INLINE auto visit(const Use& use) const {
-    return use(kind_);
-  }
-
- private:
-  typename Body::Kind kind_;
+struct Compiled<S, Body, std::void_t<decltype(Body::kKind), decltype(Body::kLaw)>> {
+  using Kinds = decltype(AnyKind<S>::template only<Body::kKind>());
+  static constexpr bool has(Law law) { return law == Body::kLaw; }
 };
 
 }  // namespace hamadapt::detail

@@ -1,8 +1,9 @@
-// Shaping: the target is the reference plus an offset. The offset takes up each of the reference's
-// discontinuities, and dies away within limits. A smooth reference has none, and passes with no lag.
+// The reference filter: the target is the reference plus an offset. The offset takes up each of the
+// reference's discontinuities, and dies away within limits. A smooth reference has none, and passes with no
+// lag.
 #pragma once
 
-#include "hamadapt/control/reception.hpp"
+#include "hamadapt/reference/setpoint_hold.hpp"
 #include "hamadapt/state/motion.hpp"
 
 namespace hamadapt::detail {
@@ -14,8 +15,16 @@ HAMADAPT_INLINE S closing_rate(S distance, S time, S braking) {
   return 2 / (time + std::sqrt(time * time + 2 * distance / braking));
 }
 
+/// The accelerations with which a vehicle can stop, in m/s^2.
 template <typename S>
-class PathShaper {
+struct Braking {
+  S sideways;
+  S up;
+  S down;
+};
+
+template <typename S>
+class ReferenceFilter {
  public:
   struct Memory {
     Path<S> offset;
@@ -25,8 +34,9 @@ class PathShaper {
   };
 
   template <int A>
-  void configure(const Config<S, A>& config) {
+  void configure(const Config<S, A>& config, const Braking<S>& braking) {
     const Gains<S>& gains = config.gains;
+    braking_ = braking;
     free_ = free_mask(config.vehicle).linear;
     const int axis = free_.x() > 0 ? 0 : free_.y() > 0 ? 1 : 2;
     max_speed_ = kCruise * gains.max_speed;
@@ -83,8 +93,9 @@ class PathShaper {
     offset.jerk = (offset.jerk + last.jerk - now.jerk) * free_;
     // A wild reference that has gone again must leave no more behind than these.
     limit_norm(offset.velocity, kRoom * max_speed_ + std::sqrt(squared(now.velocity)));
-    limit_norm(offset.acceleration, kRoom * max_acceleration_ + std::sqrt(squared(now.acceleration)));
-    limit_norm(offset.jerk, kRoom * max_jerk_);
+    limit_norm(offset.acceleration,
+               larger(kRoom * max_acceleration_, braking_.up) + std::sqrt(squared(now.acceleration)));
+    limit_norm(offset.jerk, larger(kRoom, braking_.up / max_acceleration_) * max_jerk_);
     memory.active = true;
   }
 
@@ -109,15 +120,16 @@ class PathShaper {
         offset.position * -closing_rate(std::sqrt(distance), time_, kBraking * max_acceleration_);
     bool limited = limit_norm(velocity, max_speed_);
     V3<S> acceleration = (velocity - offset.velocity) * (kPoles[0] / time_);
-    limited = limit_norm(acceleration, max_acceleration_) || limited;
+    const S allowed = allowance(acceleration, path.velocity + offset.velocity);
+    limited = limit_norm(acceleration, allowed) || limited;
     V3<S> whole = path.acceleration + acceleration;
-    const S most =
-        larger(max_acceleration_, std::sqrt(squared(path.acceleration)) + kCatchingUp * max_acceleration_);
+    const S most = larger(allowed, std::sqrt(squared(path.acceleration)) + kCatchingUp * max_acceleration_);
     if (limit_norm(whole, most)) {
       acceleration = whole - path.acceleration;
     }
     V3<S> jerk = (acceleration - offset.acceleration) * (kPoles[1] / time_);
-    limit_norm(jerk, max_jerk_);
+    limit_norm(jerk,
+               max_jerk_ * larger(allowed, std::sqrt(squared(offset.acceleration))) / max_acceleration_);
     offset.snap = (jerk - offset.jerk) * (kPoles[2] / time_);
     path = {path.position + offset.position, path.velocity + offset.velocity,
             path.acceleration + offset.acceleration, path.jerk + offset.jerk, path.snap + offset.snap};
@@ -125,6 +137,19 @@ class PathShaper {
   }
 
  private:
+  /// The most acceleration in the direction `wanted`. Against the `velocity` it is braking, which may take
+  /// what the vehicle has.
+  HAMADAPT_INLINE S allowance(V3<S> wanted, V3<S> velocity) const {
+    const S size = squared(wanted);
+    if (size <= square(max_acceleration_)) {
+      return max_acceleration_;
+    }
+    const V3<S> along = wanted * (1 / std::sqrt(size));
+    const V3<S> limits{braking_.sideways, braking_.sideways, along.z() > 0 ? braking_.up : braking_.down};
+    const S authority = 1 / std::sqrt(squared(along * reciprocal(limits)));
+    return larger(max_acceleration_, smaller(authority, -dot(along, velocity) * kPoles[0] / time_));
+  }
+
   // Over the lag, the rates of the nested loops of a fourth-order Bessel filter, which overshoots by 1%.
   static constexpr S kPoles[3] = {S(105) / 45, S(45) / 10, 10};
   static constexpr S kLongestTime = 2;       // s of lag, for a loop with little or no position gain
@@ -140,6 +165,7 @@ class PathShaper {
   static constexpr S kSmoothAcceleration = 15;  // m/s^2
 
   V3<S> free_;
+  Braking<S> braking_;
   S max_speed_;
   S max_acceleration_;
   S max_jerk_;
@@ -149,7 +175,7 @@ class PathShaper {
 
 /// The same for a multirotor's yaw, whose torque is scarce.
 template <typename S>
-class YawShaper {
+class YawFilter {
  public:
   struct Memory {
     S angle;  // of the offset

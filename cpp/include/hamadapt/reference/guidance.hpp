@@ -1,7 +1,7 @@
 // The reference's stage: from what was received to what the loops are to track in this step.
 #pragma once
 
-#include "hamadapt/control/shaping.hpp"
+#include "hamadapt/reference/reference_filter.hpp"
 
 namespace hamadapt::detail {
 
@@ -9,16 +9,16 @@ template <typename S>
 class Guidance {
  public:
   struct Memory {
-    typename PathShaper<S>::Memory path;
-    typename YawShaper<S>::Memory yaw;
+    typename ReferenceFilter<S>::Memory path;
+    typename YawFilter<S>::Memory yaw;
     S last_yaw;
     Angle<S> heading;  // of that yaw
   };
 
   /// `sinking` is the acceleration, in m/s^2, with which a vehicle that has lost its position comes down.
   template <int A>
-  void configure(const Config<S, A>& config, S affordable_yaw, S sinking) {
-    path_.configure(config);
+  void configure(const Config<S, A>& config, const Braking<S>& braking, S affordable_yaw, S sinking) {
+    path_.configure(config, braking);
     yaw_.configure(config.gains.max_acceleration > 0 ? affordable_yaw : S(0), config.period);
     delay_ = config.delay;
     sinking_ = sinking;
@@ -71,8 +71,8 @@ class Guidance {
   static constexpr S kDescent = 1;         // m/s, by the model: a touchdown that most vehicles survive
   static constexpr S kLateShare = S(0.2);  // of the sinking, from then on: enough to outweigh a model's error
 
-  PathShaper<S> path_;
-  YawShaper<S> yaw_;
+  ReferenceFilter<S> path_;
+  YawFilter<S> yaw_;
   S delay_;
   S sinking_;
 };

@@ -27,8 +27,10 @@ class Steering {
     position_.configure(config.gains);
     limits_.configure(config.gains.max_tilt, weight_, max_thrust);
     attitude_.configure(config.gains);
-    traits = {
-        free_mask(config.vehicle), weight_, limits_.most_lift(), 0, kSinking, Priority::kTilt, true, false};
+    traits = {free_mask(config.vehicle), weight_, 0, kSinking, {}, Priority::kTilt, true, false};
+    const S per_mass = kBraking / mass_;
+    traits.braking = {limits_.most_sideways() * per_mass, (max_thrust - weight_) * per_mass,
+                      weight_ * per_mass};
     return weight_ > 0 && max_thrust > weight_
                ? nullptr
                : "vehicle: a multirotor needs gravity along -z, and rotors that all lift and can carry it";
@@ -52,8 +54,7 @@ class Steering {
     if (leans_) {
       force.force = force.force - r * lean_ * larger(dot(r.z, force.force), S(0));
     }
-    demand.limited = limits_.limit(force, stance.borne, situation.strength) || pull.limited;
-    demand.lift = force.lift;
+    demand.limited = limits_.limit(force, stance.least_lift, situation.strength) || pull.limited;
 
     const S yaw_rate = stance.grounded ? S(0) : clamp(target.yaw_rate, -kMostTurnRate<S>, kMostTurnRate<S>);
     const Angle<S> heading = stance.grounded ? heading_of(r, situation.heading) : situation.heading;
@@ -64,7 +65,6 @@ class Steering {
     const S thrust = dot(r.z, with_z(force.force, force.lift)) + lead_ * demand.thrust_rate;
     demand.wrench.linear = {0, 0, clamp(thrust, S(0), stance.most_thrust)};
     demand.trim.linear = {0, 0, smaller(demand.wrench.linear.z(), larger(load.z(), S(0)))};
-    demand.pull = pull.force;
     demand.feedback.linear = into(r, pull.force);
     demand.error.position = error;
     demand.error.velocity = velocity_error;
@@ -75,6 +75,7 @@ class Steering {
 
  private:
   static constexpr S kSinking = S(0.1);   // of the weight: more than the estimate of a hover is wrong by
+  static constexpr S kBraking = S(0.8);   // of what it has: the feedback and the wind need the rest
   static constexpr S kUpright = S(1e-4);  // rad of lean, which is rounding
 
   /// The direction in which the body points, or `otherwise` if that is straight up or down.

@@ -1,13 +1,18 @@
 // A multirotor whose rotors we command.
 #pragma once
 
-#include "hamadapt/vehicles/steering.hpp"
+#include "hamadapt/vehicles/multirotor/gains.hpp"
+#include "hamadapt/vehicles/multirotor/steering.hpp"
 
 namespace hamadapt::detail {
 
 template <typename S>
 class Multirotor {
  public:
+  static constexpr Kind kKind = Kind::kMultirotor;
+  static constexpr bool kTilts = true;
+  using Rule = MultirotorRule<S>;
+
   template <int A>
   const char* configure(const Config<S, A>& config, const BodyMatrices<S, A>& matrices, Traits<S>& traits) {
     rate_.configure(config.gains);

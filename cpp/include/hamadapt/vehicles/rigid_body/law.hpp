@@ -2,12 +2,17 @@
 #pragma once
 
 #include "hamadapt/vehicles/demand.hpp"
+#include "hamadapt/vehicles/rigid_body/gains.hpp"
 
 namespace hamadapt::detail {
 
 template <typename S>
 class FullyActuated {
  public:
+  static constexpr Kind kKind = Kind::kRigidBody;
+  static constexpr bool kTilts = false;
+  using Rule = RigidBodyRule<S>;
+
   /// Returns what is wrong, or null.
   template <int A>
   const char* configure(const Config<S, A>& config, const BodyMatrices<S, A>& /*matrices*/,
@@ -17,7 +22,8 @@ class FullyActuated {
     rate_.configure(config.gains);
     free_ = free_mask(config.vehicle);
     lead_ = lead_time(config);
-    traits = {free_, 0, 0, 0, 0, Priority::kDirection, false, true};
+    const S braking = kBraking * config.gains.max_acceleration;
+    traits = {free_, 0, 0, 0, {braking, braking, braking}, Priority::kDirection, false, true};
     return nullptr;
   }
 
@@ -64,6 +70,8 @@ class FullyActuated {
   static void fall_back(Demand<S>& /*demand*/) {}
 
  private:
+  static constexpr S kBraking = 2;  // times max_acceleration, which by default is 30% of the authority
+
   PositionLoop<S> position_;
   AttitudeLoop<S> attitude_;
   RateLoop<S> rate_;

@@ -2,13 +2,18 @@
 // taken for a first-order lag, and its attitude loop for a proportional one around that. Both are led.
 #pragma once
 
-#include "hamadapt/vehicles/steering.hpp"
+#include "hamadapt/vehicles/autopilot/gains.hpp"
+#include "hamadapt/vehicles/multirotor/steering.hpp"
 
 namespace hamadapt::detail {
 
 template <typename S>
 class AboveAutopilot {
  public:
+  static constexpr Kind kKind = Kind::kAboveAutopilot;
+  static constexpr bool kTilts = true;
+  using Rule = AutopilotRule<S>;
+
   template <int A>
   const char* configure(const Config<S, A>& config, const BodyMatrices<S, A>& matrices, Traits<S>& traits) {
     rate_lag_ = config.inner_loop.rate_lag + config.period / 2;

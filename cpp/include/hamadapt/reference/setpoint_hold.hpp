@@ -1,8 +1,10 @@
-// From references as people send them, held, bare or spoilt, to a target for every step.
+// The setpoint hold: from references that come late, seldom or spoilt, to a target for every step. It carries
+// the last one forward. A stream that gives a velocity also gets the derivative after its highest one, from
+// its slope. A zero velocity is zero, unless derive_velocity is set.
 #pragma once
 
 #include "hamadapt/body.hpp"
-#include "hamadapt/control/target.hpp"
+#include "hamadapt/reference/target.hpp"
 #include "hamadapt/state/checks.hpp"
 
 namespace hamadapt::detail {
@@ -11,11 +13,10 @@ namespace hamadapt::detail {
 struct Continuity {
   bool smooth;   // New in this step and in the last, and with an acceleration.
   bool new_yaw;  // Likewise new, for the yaw.
-  bool jumped;   // A position well away from the last.
 };
 
 template <typename S>
-class Reception {
+class SetpointHold {
  public:
   struct Memory {
     Target<S> given;  // the last valid reference
@@ -38,8 +39,7 @@ class Reception {
     turns_ = turns;
     tracks_attitude_ = tracks_attitude;
     const Gains<S>& gains = config.gains;
-    derives_ = gains.max_acceleration > 0;
-    most_derived_[0] = gains.max_speed * kDerivedRoom;
+    most_derived_[0] = gains.derive_velocity ? gains.max_speed * kDerivedRoom : S(0);
     most_derived_[1] = gains.max_acceleration * kDerivedRoom;
     most_derived_[2] = larger(gains.max_jerk, gains.max_acceleration) * kDerivedRoom;
     most_derived_[3] = most_derived_[2] * kSnapOverJerk;
@@ -74,7 +74,6 @@ class Reception {
   static constexpr S kDerivingTime = S(0.04);  // s: evens out the jitter of a fast stream
   static constexpr S kDerivedRoom = 2;         // times the limits; a larger difference is a jump
   static constexpr S kSnapOverJerk = 5;        // 1/s: as brisk as a path can be
-  static constexpr S kJump = S(0.05);          // m: more than a stream moves at take-off
 
   HAMADAPT_INLINE void read(const Reference<S>& reference, Target<S>& target) const {
     target.path = {v3(reference.position), v3(reference.velocity), v3(reference.acceleration),
@@ -123,9 +122,11 @@ class Reception {
 
   /// The derivative of `path` of that order.
   HAMADAPT_INLINE static V3<S>& derivative(Path<S>& path, int order) {
-    constexpr V3<S> Path<S>::* kParts[] = {&Path<S>::position, &Path<S>::velocity, &Path<S>::acceleration,
-                                           &Path<S>::jerk, &Path<S>::snap};
-    return path.*kParts[order];
+    return order == 0   ? path.position
+           : order == 1 ? path.velocity
+           : order == 2 ? path.acceleration
+           : order == 3 ? path.jerk
+                        : path.snap;
   }
 
   /// Keeps the parts of a valid reference that are new.
@@ -140,9 +141,7 @@ class Reception {
                         : !same(path.velocity, {})     ? 1
                                                        : 0;
       continuity.smooth = order >= 2 && memory.path_age == dt;
-      continuity.jumped = !first && !is_within(target.path.position - given.path.position, kJump);
-      const bool streams =
-          derives_ && order < 4 && !first && order == memory.order && memory.path_age <= kLongestHold;
+      const bool streams = order < 4 && !first && order == memory.order && memory.path_age <= kLongestHold;
       const V3<S> slope =
           streams ? (derivative(target.path, order) - derivative(given.path, order)) * (1 / memory.path_age)
                   : V3<S>{};
@@ -203,9 +202,8 @@ class Reception {
 
   V3<S> moves_;
   V3<S> turns_;
-  S most_derived_[4];
+  S most_derived_[4];  // zero derives nothing
   bool tracks_attitude_;
-  bool derives_;
 };
 
 }  // namespace hamadapt::detail
