@@ -147,10 +147,11 @@ def test_waiting_on_the_ground_does_not_change_the_take_off(offset, law, forgetf
 def test_lagging_motors_do_not_take_off_leaning(adapting):
     """The motors were off during the wait, though the controller took them to follow its commands."""
     fresh, waited = controller(), controller()
-    waited.adapting, waited.airborne = adapting, False if adapting else None
-    for _ in range(6000):
-        waited.step(ZERO, LEVEL, ZERO, ZERO, Reference([0.1, 0, 0]))
-    waited.adapting, waited.airborne = True, None
+    for pilot, steps, aside in ((fresh, 100 * adapting, 0), (waited, 6000, 0.1)):
+        pilot.adapting, pilot.airborne = adapting, False if adapting else None
+        for _ in range(steps):
+            pilot.step(ZERO, LEVEL, ZERO, ZERO, Reference([aside, 0, 0]))
+        pilot.adapting, pilot.airborne = True, None
     first, second = (
         sim.fly(pilot, sim.hover(), 3, start=at_rest(ZERO)).position for pilot in (fresh, waited)
     )
