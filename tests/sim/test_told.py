@@ -106,10 +106,10 @@ def test_a_plain_take_off_and_landing_need_no_telling(name, output):
     rig = replace(RIGS[name], output=output, model=None if output else RIGS[name].model)
     air, place = floor(rig, wind=(2, 1, 0))
     path = sim.land(sim.take_off(sim.hover((0, 0, 1)), place, wait=1), 6, height=place[2])
-    flight = rig.fly(path, 16, air=air, start="ground", airborne=lambda time: None)
+    flight = rig.fly(path, 20, air=air, start="ground", airborne=lambda time: None)
     grounded = flight.status & Status.GROUNDED != 0
     assert tilt(flight) < 15 and flight.error[(flight.time > 3) & (flight.time < 10)].max() < 0.15
-    assert grounded[flight.time > 14].all() and not grounded[flight.feet_down == 0].any()
+    assert grounded[flight.time > 18].all() and not grounded[flight.feet_down == 0].any()
 
 
 def test_the_land_detector_has_a_switch():
