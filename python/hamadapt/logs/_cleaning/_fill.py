@@ -10,6 +10,7 @@ from .. import _series
 from ._track import Track
 
 _LEAST_SAMPLES = 10
+_KEPT = 0.98  # of the samples
 _LEAST_CORRELATION = 0.9  # of the motors' mean with the throttle, for one to stand in for the other
 
 
@@ -74,8 +75,13 @@ def _throttle_line(track: Track) -> tuple[float, float, Array] | None:
     fresh = np.isfinite(then) & (np.diff(latest, prepend=-1) > 0)
     if fresh.sum() < _LEAST_SAMPLES:
         return None
-    (variance, covariance), (_, other) = np.cov(then[fresh], mean[fresh])
-    if not covariance > _LEAST_CORRELATION * np.sqrt(variance * other):
-        return None
-    slope = covariance / variance
-    return slope, float(np.mean(mean[fresh] - slope * then[fresh])), then
+    throttle, mean = then[fresh], mean[fresh]
+    for _ in range(2):  # A sample that falls on a step of the throttle is far off, and is left out.
+        (variance, covariance), (_, other) = np.cov(throttle, mean)
+        if not covariance > 0:
+            return None
+        slope = covariance / variance
+        offset = float(np.mean(mean - slope * throttle))
+        off = np.abs(mean - slope * throttle - offset)
+        throttle, mean = (values[off <= np.quantile(off, _KEPT)] for values in (throttle, mean))
+    return (slope, offset, then) if covariance > _LEAST_CORRELATION * np.sqrt(variance * other) else None
