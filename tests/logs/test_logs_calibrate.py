@@ -59,6 +59,14 @@ def test_a_pwm_curve_far_from_the_square_law_is_recovered(tmp_path):
     np.testing.assert_allclose(fitted, thrust, rtol=0.03)
 
 
+def test_a_response_that_contradicts_the_written_file_is_reported(tmp_path):
+    """The commands are called thrusts, and are their roots."""
+    result = calibrate([flight() | {"command": np.sqrt(flight()["command"] * 0.07)}], VEHICLE)
+    assert result.report["response"]["z"] == pytest.approx(2, rel=0.1)
+    result.save(tmp_path / "out.toml")
+    assert "Warning: the z response is" in (tmp_path / "out.toml").read_text()
+
+
 def test_rotors_listed_with_the_wrong_sense_are_noticed():
     vehicle = load_vehicle(VEHICLE)
     rotors = [rotor | {"torque_ratio": -rotor["torque_ratio"]} for rotor in vehicle.to_dict()["rotor"]]

@@ -94,13 +94,31 @@ def test_a_log_at_the_default_rates_keeps_the_thrust_and_loses_the_vibration(wri
     assert result["good_for"] == [] and result["advice"] == ["record at least 10 s of flight"]
 
 
-def test_slow_motors_do_not_bend_the_fitted_curve(write):
-    topics = px4_topics() | {"actuator_motors": {"control": padded(np.sqrt(ned()["share"]))}}
-    report = calibrate(write(topics, every=DEFAULT_RATES), with_curve(**LINEAR)).report
-    duty = np.array([0.65, 0.75])
-    fitted = np.polynomial.polynomial.polyval(duty, report["thrust_curve"]["pwm"])
-    np.testing.assert_allclose(fitted, FULL * duty**2, rtol=0.03)
-    assert report["inertia"] is None
+ARDUPILOT_RATES = dict.fromkeys(DEFAULT_RATES, 20) | {"vehicle_angular_velocity": 8, "sensor_combined": 8}
+
+
+@pytest.mark.parametrize(
+    ("power", "idle", "rates"),
+    [(2, 0, DEFAULT_RATES), (1.3, 0, DEFAULT_RATES), (1, 0.15, DEFAULT_RATES), (1.3, 0, ARDUPILOT_RATES)],
+)
+def test_the_curve_has_the_true_slope_at_the_default_rates(write, power, idle, rates):
+    """The share of full thrust is idle + duty ** power."""
+    topics = px4_topics() | {"actuator_motors": {"control": padded((ned()["share"] - idle) ** (1 / power))}}
+    report = calibrate(write(topics, every=rates), with_curve(**LINEAR)).report
+    hover = (0.03 * 9.81 / 4 / FULL - idle) ** (1 / power)
+    curve = np.polynomial.Polynomial(report["thrust_curve"]["pwm"])
+    assert curve(hover) == pytest.approx(FULL * (idle + hover**power), rel=0.02)
+    assert curve.deriv()(hover) == pytest.approx(FULL * power * hover ** (power - 1), rel=0.12)
+    assert report["inertia"] is None and report["response"]["z"] == pytest.approx(1, abs=0.1)
+
+
+def test_a_throttle_that_is_not_proportional_to_thrust_is_reported(write):
+    topics = px4_topics()
+    assert not calibrate(write(topics), MASS_ONLY).report["warnings"]
+    topics["vehicle_thrust_setpoint"]["xyz"] = np.outer(np.sqrt(ned()["throttle"]), [0, 0, -1])
+    result = calibrate(write(topics), MASS_ONLY)
+    assert result.report["response"]["z"] == pytest.approx(2, rel=0.1)
+    assert "raise THR_MDL_FAC" in result.report["warnings"][0]
 
 
 def test_nothing_is_interpolated_across_a_reset(write):

@@ -155,6 +155,28 @@ def test_a_workspace_with_two_clocks_is_drafted_from_one(tmp_path):
     assert len(read_log(path, real(ACSL), tmp_path / "map.toml").time) > 1500
 
 
+@pytest.mark.parametrize(
+    ("name", "power"),
+    [
+        ("px4/quad_v1.13.ulg", 0.95),
+        ("px4/quad_default_profile.ulg", 0.9),
+        ("autopilots/ardupilot_eight_wind5.bin", 2),
+    ],
+)
+def test_the_curve_has_the_slope_that_was_measured(name, power):
+    """The simulator's own motors have the power 2.0 at its hover. The others are as first measured."""
+    from hamadapt.logs._draft_vehicle import draft_vehicle
+
+    vehicle = {
+        key: value for key, value in tomllib.loads(draft_vehicle(real(name))).items() if key != "autopilot"
+    }
+    report = calibrate(real(name), Vehicle(vehicle)).report
+    curve = np.polynomial.Polynomial(report["thrust_curve"]["pwm"])
+    (hover,) = (root.real for root in (curve - 9.81 / 4).roots() if not root.imag and 0 < root.real < 1)
+    assert curve.deriv()(hover) * hover / curve(hover) == pytest.approx(power, abs=0.25)
+    assert report["response"]["z"] == pytest.approx(1, abs=0.2)
+
+
 def test_the_draft_takes_the_measured_columns():
     draft = tomllib.loads(inspect_log(real("acsl/log_20240613_115633.log"))["draft"])
     for key, value in tomllib.loads(real("acsl/columns.toml").read_text()).items():

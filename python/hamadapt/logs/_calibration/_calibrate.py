@@ -34,7 +34,7 @@ class Calibration:
         vehicle: The vehicle with every value that the logs determined.
         report: `thrust_gain`, `thrust_curve`, `lag`, `delay`, `inertia` and `hover_throttle` (None where
             not determined), the fitted keys of `autopilot`, their `errors`, the `response` of each axis
-            as a share of what the vehicle file predicts, each log's own gain in `logs`, what is
+            as a share of what the new vehicle file predicts, each log's own gain in `logs`, what is
             `undetermined` and why, and `warnings`.
     """
 
@@ -42,8 +42,9 @@ class Calibration:
     report: dict[str, Any]
 
     def save(self, path: PathLike) -> None:
-        """Write the vehicle file, below a comment that says what was not determined."""
+        """Write the vehicle file, below a comment that says what was not determined or does not fit."""
         lines = [f"Not determined: {name}: {why}" for name, why in self.report["undetermined"].items()]
+        lines += [f"Warning: {text}" for text in self.report["warnings"] if " response is " in text]
         write_toml(path, self.vehicle.to_dict(), [f"Logs calibrated on: {len(self.report['logs'])}.", *lines])
 
 
@@ -71,13 +72,16 @@ def calibrate(
         _rigid_body(tracks, body, report, tell)
     elif not body.owns_actuators:
         _above_autopilot(tracks, body, report, tell)
+        report["warnings"] += _curves.contradictions(report, tracks[0].kind)
     else:
         _multirotor(tracks, body, report, tell)
+        report["warnings"] += _curves.contradictions(report, tracks[0].kind)
         if body.autopilot and all(track.throttle is not None for track in tracks):
             body, tracks = read_tracks(items, body.above_autopilot(), mapping)
             # The copy shares "autopilot" and "undetermined".
-            above: dict[str, Any] = report | {"warnings": [], "errors": {}}
+            above: dict[str, Any] = report | {"warnings": [], "errors": {}, "response": {}}
             _above_autopilot(tracks, body, above, tell)
+            report["warnings"] += _curves.contradictions(above, tracks[0].kind)
             report["errors"] = above["errors"] | report["errors"]
     if "max_thrust" in report["autopilot"]:
         report["hover_throttle"] = rounded(-given.mass * given.gravity[2] / report["autopilot"]["max_thrust"])
@@ -140,7 +144,10 @@ def _multirotor(tracks: list[Track], vehicle: Vehicle, report: dict[str, Any], t
         return
     # A rotor's own inertia, which the model lacks, dominates the fast part of yaw.
     timing = _times(quick, vehicle, [2, 3, 4], report, tell)
-    slope = _curves.multirotor_curve(tracks, vehicle, gain, timing.gains if timing else None, report)
+    response = timing.gains if timing else None
+    if any("velocity" in track.slow for track in tracks):
+        response = _curves.vertical_response(tracks, logs, vehicle)
+    slope = _curves.multirotor_curve(tracks, vehicle, gain, response, report)
     _inertia.check_yaw(quick, vehicle, report)
     if timing:
         _inertia.fit_inertia(quick, vehicle, timing, slope, report)
@@ -153,13 +160,16 @@ def _slow_response(
     report["undetermined"]["inertia, rotor order and signs of torque_ratio"] = (
         "the motors are logged too slowly"
     )
-    if not (smooth := [track for track in map(by_throttle, tracks) if track]):
-        report["undetermined"]["lag and delay"] = "the motors are logged too slowly"
-        return None
     kind = tracks[0].kind
     balanced = _thrust.with_curve(vehicle, _thrust.CURVE_KEYS[kind], _thrust.plain_curve(kind, gain))
-    timing = _times([finish(track, balanced, {}) for track in smooth], vehicle, [2], report, tell)
-    return timing.gains if timing else None
+    if smooth := [track for track in map(by_throttle, tracks) if track]:
+        logs = [finish(track, balanced, {}) for track in smooth]
+        _times(logs, vehicle, [2], report, tell)
+    else:
+        report["undetermined"]["lag and delay"] = "the motors are logged too slowly"
+        smooth = [replace(track, throttle=None) for track in tracks]
+        logs = [finish(track, balanced, {}) for track in smooth]
+    return _curves.vertical_response(smooth, logs, vehicle)
 
 
 def _above_autopilot(tracks: list[Track], vehicle: Vehicle, report: dict[str, Any], tell: Progress) -> None:
@@ -167,10 +177,12 @@ def _above_autopilot(tracks: list[Track], vehicle: Vehicle, report: dict[str, An
     tracks = _as_logged(tracks)
     gain, logs = _balanced(tracks, vehicle, report)
     kind, onboard = tracks[0].kind, all(track.recorder.onboard for track in tracks)
+    response = _curves.vertical_response(tracks, logs, vehicle)
     if kind == "throttle":
         report["autopilot"]["max_thrust"] = rounded(gain)
+        _curves.note_response(response, report)
     else:
-        _curves.multirotor_curve(tracks, vehicle, gain, None, report)
+        _curves.multirotor_curve(tracks, vehicle, gain, response, report)
         if kind == "thrust" and tracks[0].command.shape[1] == 1:  # as asked for under the file's max_thrust
             report["autopilot"]["max_thrust"] = rounded(gain * vehicle.command_max[0])
         else:

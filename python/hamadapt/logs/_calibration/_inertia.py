@@ -39,6 +39,7 @@ def fit_inertia(
     inertia = vehicle.mass_matrix[3:, 3:] / np.sqrt(np.outer(gains, gains))
     diagonal = not (inertia - np.diag(np.diag(inertia))).any()
     report["inertia"] = np.vectorize(rounded)(np.diag(inertia) if diagonal else inertia).tolist()
+    report["response"] |= {"roll": 1.0, "pitch": 1.0}  # which is what the inertia was fitted to
     spreads = np.diag(inertia) * errors / gains
     report["errors"]["inertia"] = [
         rounded(x) if sure else None for x, sure in zip(spreads, known, strict=True)
