@@ -8,7 +8,7 @@ from .._model import Model
 from .._network import SIGNALS
 from .._support.errors import HamadaptError
 from .._support.types import Array
-from ._condition import Condition
+from ._condition import Condition, Series
 from ._simulator import Simulator
 
 Signals: TypeAlias = Callable[[float, Array], Mapping[str, float]]
@@ -23,6 +23,17 @@ class Steady:
 
     def __call__(self, time: float, state: Array) -> Mapping[str, float]:
         return self.values
+
+
+@dataclass(frozen=True, eq=False)
+class Recorded:
+    """Signals that depend on the time alone, so that a flight need not call Python for them either."""
+
+    names: tuple[str, ...]
+    series: Series
+
+    def __call__(self, time: float, state: Array) -> Mapping[str, float]:
+        return dict(zip(self.names, self.series(time).tolist(), strict=True))
 
 
 class SignalSources:
@@ -74,6 +85,9 @@ class SignalSources:
         if all(isinstance(source, Steady) for source in self._sources):
             observe(0)
             arrays["true_signals"][:] = arrays["true_signals"][0]
+            return None
+        if len(self._sources) == 1 and isinstance(recorded := self._sources[0], Recorded):
+            arrays["true_signals"][:, columns] = recorded.series(arrays["time"][:-1])
             return None
         return observe
 

@@ -58,7 +58,7 @@ class Response(NamedTuple):
     errors: Array
 
 
-def _needed_impulse(time: Array, attitude: Array, motion: Array, vehicle: Vehicle) -> Array:
+def needed_impulse(time: Array, attitude: Array, motion: Array, vehicle: Vehicle) -> Array:
     """The running integral of the body wrench that actuators and disturbances supplied together."""
     to_body, velocity, rate = rotations.inverse(attitude), motion[:, :3], motion[:, 3:]
     momentum = motion @ vehicle.mass_matrix
@@ -88,7 +88,7 @@ def record(logs: Sequence[Log], vehicle: Vehicle, step: float = 0.02) -> Record 
         fine = time[0] + tick * np.arange(int((time[-1] - time[0]) / tick / ticks) * ticks + 1)
         coarse = fine[::ticks]
         held = _series.running_sum(log.command[rows][:-1] * np.diff(time)[:, None])
-        impulse = _needed_impulse(time, attitude, motion, vehicle)
+        impulse = needed_impulse(time, attitude, motion, vehicle)
         signals = (
             np.diff(_series.interpolate(fine, time, held), axis=0) / tick,
             np.diff(_series.interpolate(coarse, time, impulse), axis=0) / (ticks * tick),
