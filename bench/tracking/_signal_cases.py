@@ -35,7 +35,7 @@ class Overflown(PyBullet):
         return super().step(time, dt, command, wind)
 
 
-def downwash(controller: Controller, seed: int) -> Flight:
+def downwash(controller: Controller, seed: int, noise_seed: int | None = None) -> Flight:
     """A hover, under a neighbour that crosses 1 to 1.5 m above it, every 2 to 3 s, at 0.5 to 0.8 m/s."""
     random = np.random.default_rng(seed)
     rate, bearing, aside, phase = random.uniform([1.0, 0, -0.03, 0], [1.6, np.pi, 0.03, 2 * np.pi])
@@ -56,7 +56,7 @@ def downwash(controller: Controller, seed: int) -> Flight:
         simulator=Overflown(neighbour),
         condition=condition_for(controller.vehicle, "pybullet", seed, WIND),
         sensing=replace(FIELD, signal_noise={"distance": OFFSET_NOISE, "above": OFFSET_NOISE}),
-        seed=seed,
+        seed=seed if noise_seed is None else noise_seed,
         signals=signals,
     )
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import torch
 
-from hamadapt import HamadaptError
+from hamadapt import HamadaptError, load_vehicle
 from hamadapt.cli import main
 from hamadapt.learn import evaluate, train
 from hamadapt.learn._body import dynamics_of
@@ -16,6 +16,7 @@ from hamadapt.learn._evaluate import _advice
 from hamadapt.learn._kalman import Prior, Track, prediction_error
 from hamadapt.learn._score import track_of
 from hamadapt.learn._timeline import line_up
+from hamadapt.logs import Log
 from learn.plants import PENDULUM, REAL, ROOT, needs_real_logs, pendulum_log
 
 
@@ -165,3 +166,19 @@ def test_real_flights_are_predicted_better_than_by_the_best_observer(run, tmp_pa
     error = json.loads(run("evaluate", out, REAL / "nanobench/check", *shared)[1])["force_error"]
     assert error["physics"] <= 0.64 * error["observer"]
     assert error["learned"] <= 1.02 * error["physics"]
+
+
+def test_a_baseline_is_scored_with_the_aged_state_where_that_is_better():
+    """A body turns fast under a force that turns with it. The observer's constants are fixed in the world."""
+    time, vehicle = np.arange(600) / 100, load_vehicle("omnibase")
+    yaw, push = 2.0 * time, 0.5
+    zeros = np.zeros_like(time)
+    velocity = push / 2.0 * np.c_[np.sin(yaw), -np.cos(yaw), zeros]
+    position = -push / 4.0 * np.c_[np.cos(yaw), np.sin(yaw), zeros]
+    attitude = np.c_[zeros, zeros, np.sin(yaw / 2), np.cos(yaw / 2)]
+    commands = np.zeros((600, vehicle.actuators))
+    log = Log(time, position, attitude, velocity, np.c_[zeros, zeros, zeros + 2.0], commands)
+    result = evaluate("physics", log, vehicle=vehicle)
+    # A force held in the world for 0.3 s is off by 0.6 rad, or more than half of itself.
+    assert result["force_error"]["observer"] < 0.15 * push
+    assert result["force_error"]["physics"] <= result["aged"]["force_error"]["physics"]

@@ -41,12 +41,18 @@ def command(
     seed: SeedOption = 0,
     json: JsonFlag = False,
     output: OutputOption = None,
+    logs: Annotated[
+        list[Path] | None,
+        typer.Option(help="A log or a folder to replay, in place of random flights. Repeat it for more."),
+    ] = None,
+    columns: Annotated[Path | None, typer.Option(help="A column map for those logs.")] = None,
 ) -> None:
     """Search gains for a vehicle, in the built-in simulator."""
     from ..sim import tune
 
     body = chosen_vehicle(vehicle, model)
-    note_steady_signals(None if model is None else as_model(model, body))
+    if not logs:
+        note_steady_signals(None if model is None else as_model(model, body))
     with progress_bars() as progress:
         result = tune(
             body,
@@ -61,6 +67,8 @@ def command(
             seed=seed,
             progress=progress,
             output=output,
+            logs=logs or None,
+            columns=columns,
         )
     result.gains.save(out)
     if json:

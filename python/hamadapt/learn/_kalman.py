@@ -49,13 +49,18 @@ class Prior:
 
 def prediction_error(track: Track, prior: Prior, tunings: Array) -> Array:
     """The RMS of the error's norm, for each row of `tunings`."""
+    return _errors(track, prior, tunings)[0]
+
+
+def _errors(track: Track, prior: Prior, tunings: Array) -> Array:
+    """(2, tunings): with the columns of the time that is predicted, and with the last that were seen."""
     count, rows = len(tunings), track.measured.shape[1]
     noise = tunings[:, 0, None, None] ** 2 * np.eye(rows)
     drift = prior.drift[0] + tunings[:, 1:] ** 2 @ prior.drift[1:]
     weights = np.tile(prior.mean, (count, 1))
     covariance = np.tile(np.diag(prior.variance), (count, 1, 1))
     diagonal = np.einsum("kii->ki", covariance)
-    total = np.zeros(count)
+    total = np.zeros((2, count))
     for step, (columns, measured) in enumerate(zip(track.columns, track.measured, strict=True)):
         diagonal += drift * track.elapsed[step]
         cross = columns @ covariance
@@ -66,17 +71,20 @@ def prediction_error(track: Track, prior: Prior, tunings: Array) -> Array:
         weights += (innovation @ gain)[:, 0]
         covariance -= np.ascontiguousarray(gain.transpose(0, 2, 1)) @ gain
         served = slice(*track.served[step : step + 2])
-        error = track.target_columns[served] @ weights.T - track.target[served, :, None]
-        total += np.square(error).sum((0, 1))
+        for aged, used in enumerate((track.target_columns[served], columns)):
+            total[aged] += np.square(used @ weights.T - track.target[served, :, None]).sum((0, 1))
     return np.sqrt(total / len(track.target))
 
 
-def best_tuning(tracks: Sequence[Track], prior: Prior) -> tuple[Array, Array]:
-    """The tuning with the least mean error, from a grid and two finer ones, and each track's error."""
+def best_tunings(tracks: Sequence[Track], prior: Prior) -> list[tuple[Array, Array]]:
+    """The tuning with the least mean error and each track's error, with the state current and then aged.
+
+    They come from a grid and two finer ones.
+    """
     candidates = np.array(list(itertools.product(*_GRID)))
     for width in (*_REFINEMENTS, 0.0):
-        errors = np.array([prediction_error(track, prior, 10**candidates) for track in tracks])
-        index = errors.mean(0).argmin()
-        best = candidates[index]
-        candidates = best + np.array(list(itertools.product((-width, 0, width), repeat=len(TUNING))))
-    return 10**best, errors[:, index]
+        errors = np.array([_errors(track, prior, 10**candidates) for track in tracks])
+        indices = errors.mean(0).argmin(1)
+        best, steps = candidates[indices], list(itertools.product((-width, 0, width), repeat=len(TUNING)))
+        candidates = np.unique((best[:, None] + steps).reshape(-1, len(TUNING)), axis=0)
+    return [(10 ** best[aged], errors[:, aged, index]) for aged, index in enumerate(indices)]

@@ -11,7 +11,7 @@ from .._support.errors import HamadaptError
 from .._support.types import Array
 from .._vehicle import Vehicle
 from ._body import Dynamics
-from ._kalman import TUNING, Prior, Track, best_tuning, prediction_error
+from ._kalman import TUNING, Prior, Track, best_tunings
 from ._timeline import Timeline
 from ._windows import cut_windows
 
@@ -20,6 +20,7 @@ TARGET_WINDOW = 0.2
 WARM_UP = 1.0
 _MEASUREMENT_WINDOW = 0.04
 _ACTUATOR_SPREAD = 0.2  # the prior deviation of an actuator's efficiency
+_BASELINES = ("observer", "physics")
 _LEARNED_SECONDS = 100.0  # in which a model's weight drifts by its prior deviation
 
 
@@ -28,7 +29,7 @@ class Score:
     """One estimator on force or on torque. The errors are for each log, in N or N m.
 
     Attributes:
-        error: With the columns of the time that is predicted.
+        error: With the columns of the time that is predicted. A baseline gets `aged` if that is less.
         aged: With the last columns that the estimator saw.
     """
 
@@ -109,10 +110,10 @@ def score(
             continue
         prior = Prior(mean[used], variance[used], drift[:, used])
         parts = [_part(track, rows, used, size) for track in tracks]
-        tuning, error = best_tuning(parts, prior)
-        aged = np.array([prediction_error(_aged(part), prior, tuning[None])[0] for part in parts])
+        current, aged = best_tunings(parts, prior)
+        tuning, error = aged if name in _BASELINES and aged[1].mean() < current[1].mean() else current
         found = dict(zip(TUNING, (tuning * [size, size, 1]).tolist(), strict=True))
-        scores[name] = Score(error * size, aged * size, found)
+        scores[name] = Score(error * size, aged[1] * size, found)
     return scores
 
 
@@ -124,7 +125,3 @@ def _part(track: Track, rows: Array, used: Array, size: float) -> Track:
         target_columns=track.target_columns[:, rows][..., used] / size,
         target=track.target[:, rows] / size,
     )
-
-
-def _aged(track: Track) -> Track:
-    return replace(track, target_columns=np.repeat(track.columns, np.diff(track.served), axis=0))

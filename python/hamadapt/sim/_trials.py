@@ -1,6 +1,6 @@
 """The flights that judge a set of gains: their error, and their margins of delay and gain."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,12 +9,15 @@ from .._config import Settings
 from .._controller import Controller
 from .._gains import Gains
 from .._reference import FIELDS
+from .._support.errors import HamadaptError
 from .._support.types import Array
+from ..logs import Log
 from ..trajectories._ground_paths import stopped
 from ..trajectories._shapes import Trajectory, remembered, wander
 from ._condition import Condition, Gusts, random_condition
 from ._flight import Flight
 from ._fly import fly
+from ._replay import SHORTEST, replays, why_no_replay
 from ._ringing import ringing
 from ._sensing import Sensing
 from ._signals import Signals, typical_signals
@@ -48,6 +51,7 @@ class Trial:
     sensing: Sensing
     signals: Signals | None
     seed: int
+    start: Array | None = None
 
     def fly(self, gains: Gains) -> Flight:
         given = self.settings
@@ -68,6 +72,7 @@ class Trial:
             sensing=self.sensing,
             signals=self.signals,
             seed=self.seed,
+            start=self.start,
         )
 
     def later(self, delay: float) -> "Trial":
@@ -99,6 +104,35 @@ def draw_trials(settings: Settings, sensing: Sensing, rng: np.random.Generator) 
             Trial(settings, path, duration, condition, sensors, typical_signals(settings.model), seed + 2)
         )
     return trials
+
+
+def replayed_trials(
+    logs: Sequence[Log], settings: Settings, sensing: Sensing, seed: int
+) -> tuple[list[Trial], list[Trial]]:
+    """Pieces from all over the logs, in turn for the search and for judging its result."""
+    names = settings.model.signals if settings.model else ()
+    reasons = [why_no_replay(log, settings.vehicle, names) for log in logs]
+    usable = [log for log, why in zip(logs, reasons, strict=True) if not why]
+    longest = min(_LONGEST_DURATION, sum(np.ptp(log.time) for log in usable) / 2)
+    pieces = [piece for log in usable for piece in replays(log, settings.vehicle, names, longest)]
+    if len(pieces) < 2:
+        why = next((f"; {log.name}: {why}" for log, why in zip(logs, reasons, strict=True) if why), "")
+        raise HamadaptError(f"tuning on logs needs two unbroken stretches of {SHORTEST:g} s or more{why}")
+    chosen = np.unique(np.linspace(0, len(pieces) - 1, 2 * _CONDITIONS).round().astype(int))
+    trials = [
+        Trial(
+            settings,
+            each.trajectory,
+            each.duration,
+            each.condition,
+            sensing,
+            each.signals,
+            seed + i,
+            each.start,
+        )
+        for i, each in enumerate(pieces[k] for k in chosen)
+    ]
+    return trials[::2], trials[1::2]
 
 
 def score(gains: Gains, trials: Iterable[Trial]) -> tuple[float, float]:

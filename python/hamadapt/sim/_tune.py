@@ -1,4 +1,4 @@
-"""Search gains with CMA-ES, over random conditions in the built-in simulator.
+"""Search gains with CMA-ES, over random conditions or replayed logs in the built-in simulator.
 
 The search climbs a fixed ladder of delay margins. The gains of each rung bound those of the next, and do
 not depend on how far the climb goes on. So a wider margin never gives stiffer gains.
@@ -6,7 +6,7 @@ not depend on how far the climb goes on. So a wider margin never gives stiffer g
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,13 +16,15 @@ import numpy as np
 
 from .._config import Settings, commanded, resolve
 from .._gains import Gains
-from .._model import Model
+from .._model import Model, for_vehicle
 from .._support.errors import HamadaptError
 from .._support.types import Array, PathLike, Progress
 from .._vehicle import Vehicle
+from ..logs import Log, read_logs
+from ..logs._read import vehicle_of
 from ._collect import usual_period
 from ._sensing import Sensing, as_sensing
-from ._trials import Margins, Trial, draw_trials, probe_of, score
+from ._trials import Margins, Trial, draw_trials, probe_of, replayed_trials, score
 
 _POPULATION = 12
 _RANGE = np.log(5.0)  # each gain stays within this factor of where its rung starts
@@ -94,9 +96,9 @@ def _knobs(settings: Settings) -> list[tuple[str, tuple[int, ...]]]:
 class _Search:
     """A point holds each knob's stiffness: the log of its gain over the default, or of a time under it."""
 
-    def __init__(self, settings: Settings, trials: list[Trial], max_activity: float) -> None:
+    def __init__(self, settings: Settings, trials: list[Trial], probe: Trial, max_activity: float) -> None:
         self._settings, self._trials, self._max_activity = settings, trials, max_activity
-        self._knobs, self.probe = _knobs(settings), probe_of(trials[0])
+        self._knobs, self.probe = _knobs(settings), probe
         self._powers = np.array([_POWERS.get(name, 1) for name, _ in self._knobs])
 
     def gains(self, point: Array) -> Gains:
@@ -183,6 +185,8 @@ def tune(
     seed: int = 0,
     progress: Progress | None = None,
     output: str | None = None,
+    logs: Iterable[PathLike | Log] | PathLike | None = None,
+    columns: PathLike | None = None,
 ) -> Tuning:
     """Find the gains with the least tracking error that meet two limits.
 
@@ -193,18 +197,28 @@ def tune(
             quarter or more, the loop must stay calm. A wider margin never gives a stiffer gain.
         max_activity: The limit on chatter, as a share of the actuators' range; see Flight.activity.
         output: As for Controller.
+        logs: Flights whose paths, disturbances and signals are replayed, in place of random ones.
+        columns: The path of a column map for them.
     """
     if not (0 <= delay_margin <= 1 and max_activity > 0 and generations >= 1):
         raise HamadaptError(
             "delay_margin must be from 0 to 1 s, and max_activity and generations must be positive"
         )
+    if logs is not None:
+        vehicle = commanded(vehicle, output)[0]
+        names = () if model is None else for_vehicle(model, vehicle).signals
+        read = read_logs(logs, vehicle, columns, signals=names)  # type: ignore[arg-type]
+        vehicle = vehicle_of(vehicle, read)
     sensing, (vehicle, output) = as_sensing(sensing), commanded(vehicle, output)
     delay = (vehicle.delay or sensing.delay) if delay is None else delay
     dt = usual_period(vehicle, "builtin") if dt is None else dt
     settings = resolve(vehicle, model, dt, law, None, delay, output)
     sensing, rng = replace(sensing, delay=delay), np.random.default_rng(seed)
     trials, unseen = draw_trials(settings, sensing, rng), draw_trials(settings, sensing, rng)
-    search, reached = _Search(settings, trials, max_activity), 0.0
+    probe = probe_of(trials[0])
+    if logs is not None:
+        trials, unseen = replayed_trials(read, settings, sensing, seed)
+    search, reached = _Search(settings, trials, probe, max_activity), 0.0
     point: Array | None = None
     for margin in _RUNGS:
         if point is None or not search.holds(point, margin):
