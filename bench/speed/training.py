@@ -72,19 +72,17 @@ def main() -> None:
     held_out = collect_training_set(arguments.seed + 1)
     results = []
     context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
-        for scale in arguments.scales:
-            logs = collect_training_set(arguments.seed, scale)
-            runs = {}
-            for method in ("paper", "default"):
-                options = {"method": method, "seed": arguments.seed, "iterations": arguments.iterations}
-                out = arguments.models and arguments.models / f"{method}-{scale:g}.safetensors"
+    for scale in arguments.scales:
+        logs = collect_training_set(arguments.seed, scale)
+        runs = {}
+        for method in ("paper", "default"):
+            options = {"method": method, "seed": arguments.seed, "iterations": arguments.iterations}
+            out = arguments.models and arguments.models / f"{method}-{scale:g}.safetensors"
+            with ProcessPoolExecutor(1, context) as pool:  # a new process, for its own peak of memory
                 runs[method] = pool.submit(measure, logs, held_out, options, out).result()
-                print(f"scale {scale:g}, {method}: {runs[method]}", file=sys.stderr)
-            speedup = {
-                key: runs["paper"][key] / runs["default"][key] for key in ("wall_seconds", "cpu_seconds")
-            }
-            results.append({"scale": scale, **runs, "paper_over_default": speedup})
+            print(f"scale {scale:g}, {method}: {runs[method]}", file=sys.stderr)
+        speedup = {key: runs["paper"][key] / runs["default"][key] for key in ("wall_seconds", "cpu_seconds")}
+        results.append({"scale": scale, **runs, "paper_over_default": speedup})
     print(json.dumps({"seed": arguments.seed, "runs": results}, indent=2))
 
 

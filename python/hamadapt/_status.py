@@ -23,7 +23,8 @@ class Status(IntFlag):
     OSCILLATING = 1 << 14
 
     def __str__(self) -> str:
-        return str(self.name)
+        # Python 3.10 gives no name to a combination of flags.
+        return self.name or "|".join(str(flag.name) for flag in Status if flag & self) or str(int(self))
 
     def __format__(self, spec: str) -> str:
         return format(int(self), spec) if spec else str(self)

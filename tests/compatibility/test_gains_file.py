@@ -3,10 +3,10 @@
 import copy
 import dataclasses
 import pickle
-import tomllib
 from pathlib import Path
 
 import pytest
+import tomli
 
 from hamadapt import Controller, Gains, HamadaptError, default_gains
 from hamadapt.export import export
@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 
 def read(path):
-    return tomllib.loads(path.read_text())
+    return tomli.loads(path.read_text())
 
 
 @pytest.mark.parametrize("path", [V1, V2], ids=["1", "2"])

@@ -19,7 +19,8 @@ START = np.array([0, 0, 1, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0.0])
 
 
 def gym(module, name):
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
         pytest.importorskip("gym_pybullet_drones")
         return getattr(import_module(f"gym_pybullet_drones.{module}"), name)
 
@@ -33,7 +34,8 @@ def test_with_the_originals_calls_it_follows_bare_positions_more_closely(name):
     drone = gym("utils.enums", "DroneModel")(name)
 
     def error(kind):
-        with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
+        with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
+            warnings.simplefilter("ignore")
             env = gym("envs.CtrlAviary", "CtrlAviary")(
                 drone, initial_xyzs=np.array([[0, 0, 1]]), ctrl_freq=48
             )
@@ -63,7 +65,8 @@ def test_the_originals_arguments_by_position():
 def test_gains_are_checked_against_the_period_that_is_flown(tmp_path):
     hamadapt.default_gains("crazyflie", dt=1 / 48, law="observer").save(tmp_path / "gains.toml")
     state = np.r_[START[:7], np.zeros(13)]
-    with warnings.catch_warnings(action="error"):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
         PyBulletController(gains=tmp_path / "gains.toml").computeControlFromState(1 / 48, state, [0, 0, 1])
     with pytest.warns(UserWarning, match="period"):
         PyBulletController(gains=tmp_path / "gains.toml").computeControlFromState(1 / 240, state, [0, 0, 1])

@@ -1,9 +1,8 @@
 """Calibration above an autopilot, of the inertia, and the vehicle that is drafted from parameters."""
 
-import tomllib
-
 import numpy as np
 import pytest
+import tomli
 from scipy import signal
 from scipy.spatial.transform import Rotation
 
@@ -84,7 +83,7 @@ def test_a_fitted_gain_far_from_one_is_warned_of(gain):
 
 def drafted(tmp_path, content, mass=1.5):
     (tmp_path / "log").write_bytes(content)
-    return Vehicle(tomllib.loads(draft_vehicle(tmp_path / "log", mass=mass)))
+    return Vehicle(tomli.loads(draft_vehicle(tmp_path / "log", mass=mass)))
 
 
 def test_a_vehicle_is_drafted_from_the_parameters_of_either_autopilot(tmp_path):

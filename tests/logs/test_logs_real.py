@@ -1,9 +1,8 @@
 """Logs recorded by other people. They are not part of the repository."""
 
-import tomllib
-
 import numpy as np
 import pytest
+import tomli
 from scipy.spatial.transform import Rotation
 
 from hamadapt import HamadaptError, Vehicle, load_vehicle
@@ -168,7 +167,7 @@ def test_the_curve_has_the_slope_that_was_measured(name, power):
     from hamadapt.logs._draft_vehicle import draft_vehicle
 
     vehicle = {
-        key: value for key, value in tomllib.loads(draft_vehicle(real(name))).items() if key != "autopilot"
+        key: value for key, value in tomli.loads(draft_vehicle(real(name))).items() if key != "autopilot"
     }
     report = calibrate(real(name), Vehicle(vehicle)).report
     curve = np.polynomial.Polynomial(report["thrust_curve"]["pwm"])
@@ -178,8 +177,8 @@ def test_the_curve_has_the_slope_that_was_measured(name, power):
 
 
 def test_the_draft_takes_the_measured_columns():
-    draft = tomllib.loads(inspect_log(real("acsl/log_20240613_115633.log"))["draft"])
-    for key, value in tomllib.loads(real("acsl/columns.toml").read_text()).items():
+    draft = tomli.loads(inspect_log(real("acsl/log_20240613_115633.log"))["draft"])
+    for key, value in tomli.loads(real("acsl/columns.toml").read_text()).items():
         assert value.items() <= draft[key].items() if isinstance(value, dict) else value == draft[key]
 
 

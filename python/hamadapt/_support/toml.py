@@ -1,7 +1,7 @@
 """Strict reading of the TOML files that people edit: vehicles, gains and column maps."""
 
 import re
-import tomllib
+import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,11 @@ import numpy as np
 from .errors import HamadaptError, suggest
 from .files import read_bytes, text_encoding, write_bytes
 from .types import Array, PathLike
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
 
 _SIZE_LIMIT = 2**20
 

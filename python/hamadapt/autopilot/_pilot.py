@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
-from typing import Self
 
 from .._controller import Controller
 from .._gains import GainsLike
@@ -118,7 +117,7 @@ class Pilot:
         """Which it is: PX4 or ArduPilot."""
         return self._remote.stack.name
 
-    def __enter__(self) -> Self:
+    def __enter__(self) -> "Pilot":
         return self
 
     def __exit__(self, *_: object) -> None:

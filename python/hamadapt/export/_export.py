@@ -2,7 +2,7 @@
 
 from pathlib import Path
 from typing import Any
-from warnings import catch_warnings
+from warnings import catch_warnings, simplefilter
 
 from .._config import resolve
 from .._gains import GainsLike, MadeFor
@@ -59,7 +59,8 @@ def export(
         if model is None:
             raise HamadaptError("give a model to export, or a vehicle alone for an observer")
         vehicle = model.vehicle
-    with catch_warnings(action="ignore", category=HamadaptWarning):  # It goes into the result instead.
+    with catch_warnings():
+        simplefilter("ignore", HamadaptWarning)  # It goes into the result instead.
         settings = resolve(vehicle, model, dt, law, gains, delay, output)
     warnings = _TARGETS[target].check(settings)
     made_for, used = (

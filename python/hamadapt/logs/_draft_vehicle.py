@@ -1,12 +1,12 @@
 """A vehicle file from an autopilot's own parameters, with a marked guess for what no log knows."""
 
 import math
-import tomllib
 from collections.abc import Iterable
 
 import numpy as np
 
 from .._support.errors import HamadaptError
+from .._support.toml import tomllib
 from .._support.types import PathLike
 from .._vehicle import Vehicle
 from ._airframes import Rotor, rotors

@@ -40,7 +40,8 @@ class _DropIn:
 
     def __init__(self, vehicle: Vehicle, dt: float, **options: Any) -> None:
         self._vehicle, self._options = vehicle, options
-        with warnings.catch_warnings(action="ignore", category=HamadaptWarning):  # until the period is known
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", HamadaptWarning)  # until the period is known
             self.controller = Controller(vehicle, dt=dt, **options)
 
     def _take_period(self, dt: float) -> None:

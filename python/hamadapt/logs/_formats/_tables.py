@@ -110,7 +110,8 @@ def read_matlab(path: Path, head: bytes) -> Source:
         after := end + 8 + struct.unpack_from(order + "I", data, end + 4)[0]
     ) <= len(data):
         end = after
-    with _reading(path, "MATLAB"), warnings.catch_warnings(action="ignore"):
+    with _reading(path, "MATLAB"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
         if end == _MATLAB_HEADER:
             raise ValueError("it holds no whole variable")
         content = loadmat(io.BytesIO(data[:end]), simplify_cells=True)
