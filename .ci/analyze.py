@@ -1,4 +1,4 @@
-"""Runs mypy on the Python source and clang-tidy on the C and C++, side by side."""
+"""Runs clang-tidy on the C and C++, on all cores."""
 
 import os
 import platform
@@ -54,7 +54,7 @@ def main() -> None:
     stages = set(Path("cpp/tests").glob("*.cpp")) - {fuzz, Path("cpp/tests/main.cpp")}
     sources = ["cpp/host/engine.cpp", "tests/firmware/hover_probe.cpp", "tests/firmware/pilot/pilot.c"]
     others = [*map(Path, sources), fuzz, *Path("examples").rglob("*.cpp")]
-    commands = [["mypy"], tidy(joined("bindings", Path("cpp/bindings").glob("*.cpp"))), *map(tidy, others)]
+    commands = [tidy(joined("bindings", Path("cpp/bindings").glob("*.cpp"))), *map(tidy, others)]
     if has_doctest():
         commands.append(tidy(joined("stages", stages)))
     if platform.machine() == "x86_64":

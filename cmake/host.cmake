@@ -5,11 +5,20 @@ find_package(Threads REQUIRED)
 target_link_libraries(hamadapt_host PUBLIC hamadapt::core Threads::Threads)
 target_compile_definitions(hamadapt_host PUBLIC HAMADAPT_DOUBLE3_ALIGNMENT=32)
 set_target_properties(hamadapt_host PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
-if(NOT MSVC)
+if(MSVC)
+  target_compile_options(hamadapt_host PUBLIC /utf-8 /bigobj)
+else()
   target_compile_options(hamadapt_host PUBLIC -Wall -Wextra -Wno-psabi -fno-math-errno PRIVATE -ffp-contract=fast)
 endif()
 
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+# Ask the compiler, not the machine: they differ in a cross-build.
+include(CheckCXXSourceCompiles)
+check_cxx_source_compiles("
+#if !defined(__x86_64__) && !defined(_M_X64)
+#error
+#endif
+int main() {}" HAMADAPT_X86_64)
+if(HAMADAPT_X86_64)
   # Last in the link, so that the linker takes shared standard-library code from the portable objects.
   target_sources(hamadapt_host PRIVATE cpp/host/engine_avx2.cpp)
   target_compile_definitions(hamadapt_host PRIVATE HAMADAPT_AVX2)

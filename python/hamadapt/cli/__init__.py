@@ -67,9 +67,11 @@ def main() -> None:
         message = str(error)
     except ModuleNotFoundError as error:
         package = (error.name or "").partition(".")[0]
-        extra = next((extra for extra, packages in _EXTRAS.items() if package in packages), None)
-        if extra is None:
+        extras = [extra for extra, packages in _EXTRAS.items() if package in packages]
+        if not extras:
             raise
+        # Two extras bring pymavlink: one to fly, and one to read logs.
+        extra = "mavlink" if "mavlink" in extras and sys.argv[1:2] == ["pilot"] else extras[0]
         message = f"this command needs {package}; install hamadapt with its [{extra}] extra"
     print(f"error: {message}", file=sys.stderr)
     sys.exit(2)
