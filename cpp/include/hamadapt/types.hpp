@@ -1,6 +1,13 @@
 // The vectors that pass through a step.
 #pragma once
 
+// gcc warns about a memcpy in Eigen's NEON code, unless Eigen is included as a system header.
+#if defined(__ARM_NEON) && defined(__GNUC__) && !defined(__clang__)
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wclass-memaccess"
+#include <Eigen/Core>
+#pragma GCC diagnostic pop
+#endif
 #include <Eigen/Core>
 #include <Eigen/Geometry>
 
