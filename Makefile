@@ -12,10 +12,12 @@ MAKEFLAGS += --jobs=2
 SOURCES := pyproject.toml CMakeLists.txt $(shell find cmake cpp python -type f -not -name '*.pyc')
 NATIVE := $(shell find cpp examples tests -name '*.[ch]pp' -o -name '*.[ch]')
 
-.PHONY: demo test lint lint-python lint-native docs format clean
+.PHONY: demo install test lint lint-python lint-native docs format clean
 
 demo: $(VENV)/package.stamp $(VENV)/demo.stamp
 	$(BIN)/hamadapt demo --out out/demo
+
+install: $(VENV)/package.stamp
 
 test: lint docs
 	MAKEFLAGS= $(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder

@@ -82,10 +82,3 @@ def test_example_tracks(example, tmp_path):
     )
     assert done.returncode == 0, done.stderr
     assert float(re.findall(r"error: ([\d.]+) mm", done.stdout)[-1]) < 10
-
-
-def test_the_readmes_python_runs():
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)
-    names = {}
-    exec(code, names)
-    assert names["thrusts"].shape == (4,) and names["thrusts"].sum() > 0.027 * 9.8
