@@ -25,7 +25,7 @@ _SLIP = 0.05  # m/s or rad/s, over which dry friction builds up
 _ROTOR_DRAG = 0.3  # 1/s. It is 0.24 in RotorPy's Crazyflie, and about 0.4 in a real one.
 # At these speeds a drag column is as large as the authority, as a learned column is over its logs.
 _FLYING_SPEED = 2.0  # m/s
-_USUAL_SHARES = (0.7, 0.35)  # of the top speed, moving and turning; see _usual_speeds
+_USUAL_SHARES = (0.7, 0.35)  # of the top speed, moving and turning; see usual_speeds
 _KNEE_SHARE = 0.6  # of the usual speed, the unit of a rigid body's knees: v |v| then holds from a tenth of it
 _TYPICAL_DRAG = 0.3  # of the authority at the usual speed. A BlueROV2 has 0.6; too little is the safer error.
 _MOST_SEPARATE = (
@@ -85,13 +85,15 @@ def _multirotor(vehicle: Vehicle) -> list[Column]:
     ]
 
 
-def _usual_speeds(vehicle: Vehicle) -> Array:
+def usual_speeds(vehicle: Vehicle) -> Array:
     """For each axis, in m/s or rad/s. A drag column is as large as the authority at this speed.
 
     Full thrust reaches sqrt(a l) within a distance l: the body's own size, or one radian. Water and air stop
-    a body at about that speed, and it usually moves at a share of it.
+    a body at about that speed, and it usually moves at a share of it. A drive has its top speed.
     """
     inertia = np.diag(vehicle.mass_matrix).clip(1e-30)
+    if vehicle.speed_lag:
+        return vehicle.authority / inertia * vehicle.speed_lag * np.repeat(_USUAL_SHARES, 3)
     length = np.sqrt(inertia[3:].max() / vehicle.mass)
     speeds = np.sqrt(vehicle.authority / inertia * np.repeat([length, 1.0], 3))
     speeds[:3] = speeds[:3][vehicle.free_axes[:3]].max(initial=0.0)
@@ -100,7 +102,7 @@ def _usual_speeds(vehicle: Vehicle) -> Array:
 
 def _against(vehicle: Vehicle, axis: int, shape: Shape) -> Term:
     """A wrench against the motion along one axis."""
-    speed = _usual_speeds(vehicle)[axis]
+    speed = usual_speeds(vehicle)[axis]
     power = {"linear": 1, "square": 2}.get(shape, 0)
     return Term(axis, axis, -vehicle.authority[axis] / speed**power, shape, unit=_KNEE_SHARE * speed)
 
@@ -139,7 +141,7 @@ def _on_ground(vehicle: Vehicle) -> list[Column]:
     free, columns = vehicle.estimated_axes, []
     for i in np.flatnonzero(free).tolist():
         if i == 1 and not vehicle.driven_axes[1]:
-            skid = Term(1, 5, -vehicle.authority[1] / _usual_speeds(vehicle)[5])
+            skid = Term(1, 5, -vehicle.authority[1] / usual_speeds(vehicle)[5])
             columns.append(Column("side slip", [_against(vehicle, i, "linear")], _GROUND_SPREADS["linear"]))
             columns += [Column("skid in a turn", [skid], _GROUND_SPREADS["linear"])] * int(free[5])
             continue

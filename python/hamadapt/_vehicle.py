@@ -107,6 +107,13 @@ class Vehicle:
         """The number of actuators."""
         return int(self.input_matrix.shape[1])
 
+    @property
+    def _held_axes(self) -> Array:
+        """The world's axes along which the position follows the reference."""
+        driven = self.driven_axes
+        steered = np.array([False, True, self.free_axes[2] and driven[4]]) & (self.look_ahead > 0)
+        return (driven[:3] | steered | self.tilts) & self.measured_axes[:3]
+
     def twist(self, command: ArrayLike) -> Array:
         """For wheel speeds (..., actuators), the body velocity and rate that they stand for, (..., 6).
 

@@ -49,6 +49,12 @@ class RigidBody(Description):
         ):
             self.format = 3
         self.medium = table.choice("medium", MEDIA) if "medium" in table else self._likely_medium(table)
+        if (
+            table.get("medium", "")
+            and self.medium != "ground"
+            and not (self.free_axes[_Z] or "buoyancy" in table)
+        ):
+            self.potential_position, self.potential_rotation = np.zeros(3), np.zeros((3, 3))  # It floats.
         self.look_ahead = self._read_look_ahead(table)
         # A passive turn has no torque to be measured by. Its unit is the force at the radius of gyration.
         inertia = np.diag(self.mass_matrix)

@@ -7,6 +7,9 @@ import typer
 
 from ._output import JsonFlag, note, print_json, print_table, progress_bars
 
+_OF_RIGID_BODIES = {"added_mass": "kg and kg m²", "buoyancy": "N", "gains": "of the file's"}
+_OF_RIGID_BODIES |= dict.fromkeys(("dead_band", "reverse_gain", "expo"), "")
+
 
 def command(
     logs: Annotated[list[Path], typer.Argument(help="Log files, or folders of them.")],
@@ -27,7 +30,9 @@ def command(
         print_json(report)
     else:
         rows = [(f"thrust_curve.{key}", value) for key, value in (report["thrust_curve"] or {}).items()]
-        times = {name: report[name] for name in ("lag", "delay")} | report["autopilot"]
+        times = {name: report[name] for name in ("lag", "speed_lag", "delay") if name in report} | report[
+            "autopilot"
+        ]
         if "max_thrust" in times:
             rows.append(
                 ("max_thrust", f"{times.pop('max_thrust'):g} N: it hovers at {report['hover_throttle']:.1%}")
@@ -37,6 +42,9 @@ def command(
                 rows.append((name, f"{value * 1e3:.1f} ± {report['errors'][name] * 1e3:.1f} ms"))
         if report["inertia"]:
             rows.append(("inertia", f"{report['inertia']} kg m²"))
+        rows += [
+            (name, f"{report[name]} {unit}") for name, unit in _OF_RIGID_BODIES.items() if name in report
+        ]
         rows += [
             (f"{axis} response", f"{share:.2f} of predicted")
             for axis, share in report["response"].items()

@@ -48,7 +48,7 @@ def note_steady_signals(model: Model | None) -> None:
 
 
 def error_unit(vehicle: Vehicle) -> str:
-    return "mm" if vehicle.free_axes[:3].any() else "mrad"
+    return "mm" if vehicle._held_axes.any() else "mrad"
 
 
 def print_summaries(title: str, vehicle: Vehicle, summaries: Mapping[str, Mapping[str, Any]]) -> None:

@@ -99,7 +99,7 @@ def train(
         raise HamadaptError(
             "the paper's recipe integrates the torques, so it needs a vehicle with its rotors"
         )
-    with _one_thread(), torch.enable_grad():
+    with one_thread(), torch.enable_grad():
         dynamics = dynamics_of(vehicle, body, torch.float64)
         timelines = [timeline_of(log, vehicle, dynamics, extra, accelerometer) for log in read]
         notes = notes_on(timelines, vehicle)
@@ -203,7 +203,7 @@ def _device(name: str) -> torch.device:
 
 
 @contextmanager
-def _one_thread() -> Iterator[None]:
+def one_thread() -> Iterator[None]:
     """The tensors are too small to gain from threads, and the result then does not depend on their number."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)

@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._physics import usual_speeds
 from .._support.errors import HamadaptError
 from .._support.types import Array, PathLike
 from .._vehicle import Vehicle, as_vehicle
@@ -179,6 +180,8 @@ def random_condition(vehicle: Vehicle | PathLike, *, seed: int = 0, severity: fl
             linear_drag=inertia * [0.25, 0.25, 0.18, 0.3, 0.3, 0.2] * rng.uniform(0.8, 1.2),
             efficiency=1 - severity * rng.uniform(0, 0.12, vehicle.actuators),
         )
+    if vehicle._format >= 3 and vehicle.medium in ("water", "air"):
+        return _in_fluid(vehicle, rng, severity)
     if vehicle.free_axes[:3].all():  # a current, and quadratic drag
         return Condition(
             wind=severity * rng.uniform(-0.2, 0.2, 3) * [1, 1, 0.3],
@@ -188,8 +191,22 @@ def random_condition(vehicle: Vehicle | PathLike, *, seed: int = 0, severity: fl
     if vehicle.free_axes[:3].any():  # a slope, and viscous and dry friction
         weight = vehicle.mass * np.linalg.norm(vehicle.gravity)
         return Condition(
-            force_world=weight * severity * rng.uniform(-0.04, 0.04, 3) * vehicle.free_axes[:3],
+            force_world=weight
+            * severity
+            * rng.uniform(-0.04, 0.04, 3)
+            * (vehicle.free_axes[:3] | vehicle._held_axes),
             linear_drag=inertia * severity * rng.uniform(0.2, 0.8),
             friction=inertia * severity * rng.uniform(0.05, 0.25),
         )
     return Condition(linear_drag=inertia * severity * rng.uniform(0, 1.5))  # a joint's viscous friction
+
+
+def _in_fluid(vehicle: Vehicle, rng: np.random.Generator, severity: float) -> Condition:
+    """A current or a wind, and drag that suits the size and the thrust. The hull damps a passive axis."""
+    speeds = usual_speeds(vehicle).clip(1e-30)
+    force = vehicle.authority * vehicle.free_axes * np.where(vehicle.driven_axes, 1.0, 4.0)
+    return Condition(
+        wind=severity * speeds[0] * rng.uniform(-0.2, 0.2, 3) * [1, 1, 0.3 * vehicle.free_axes[2]],
+        linear_drag=0.15 * force / speeds,
+        quadratic_drag=force / speeds**2 * severity * rng.uniform(0.15, 0.3),
+    )

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._reference import FIELDS, ReferenceBatch
-from .._support.rotations import from_yaw, multiply, normalized, tilt_of, turn_between, yaw_of
+from .._support.rotations import from_yaw, multiply, normalized, rotate, tilt_of, turn_between, yaw_of
 from .._support.types import Array
 from .._vehicle import Vehicle
 from ..logs import Log
@@ -57,25 +57,37 @@ class Flight:
         return self.state[:, :3]
 
     @property
+    def _point(self) -> Array:
+        """The point that follows the reference."""
+        if not self.vehicle.look_ahead:
+            return self.position
+        return self.position + rotate(self.state[:, 3:7], np.array([self.vehicle.look_ahead, 0, 0]))
+
+    @property
     def reference(self) -> ReferenceBatch:
         """What was tracked, with a row for each step."""
         return ReferenceBatch._from_rows(self._reference)
 
     @property
     def position_error(self) -> Array:
-        """The distance to the reference along the free axes whose position it gives, in m."""
-        tracked = self.vehicle.free_axes[:3] & (self._reference[:, FIELDS["velocity_only"]] == 0)
-        offset = np.where(tracked, self.position - self._reference[:, FIELDS["position"]], 0.0)
+        """The distance to the reference along the axes whose position is controlled, in m.
+
+        With a look-ahead, it is that of the point ahead.
+        """
+        tracked = self.vehicle._held_axes & (self._reference[:, FIELDS["velocity_only"]] == 0)
+        offset = np.where(tracked, self._point - self._reference[:, FIELDS["position"]], 0.0)
         distance = np.sqrt(np.einsum("ij,ij->i", offset, offset))
         distance[self._flown :] = np.maximum(distance[self._flown :], distance[self._flown - 1])
         return distance
 
     @property
     def attitude_error(self) -> Array:
-        """The angle to the reference attitude, in rad; for a multirotor, the error in yaw."""
+        """The angle to the reference attitude, in rad, about the axes that follow it; a multirotor's yaw."""
         if self.vehicle.tilts:
             return np.abs(yaw_error(self.state[:, 3:7], self._reference[:, FIELDS["yaw"]]))
-        return np.linalg.norm(turn_between(self.state[:, 3:7], reference_quaternion(self._reference)), axis=1)
+        vehicle, turn = self.vehicle, turn_between(self.state[:, 3:7], reference_quaternion(self._reference))
+        follows = (vehicle.driven_axes & vehicle.measured_axes)[3:] & [True, True, not vehicle.look_ahead]
+        return np.linalg.norm(turn * follows, axis=1)
 
     @property
     def tilt(self) -> Array:
@@ -85,7 +97,7 @@ class Flight:
     @property
     def error(self) -> Array:
         """The position error or, for a body that only turns, the attitude error."""
-        return self.position_error if self.vehicle.free_axes[:3].any() else self.attitude_error
+        return self.position_error if self.vehicle._held_axes.any() else self.attitude_error
 
     def rms_error(self, after: float = 0.0) -> float:
         """The root mean square of `error`, from `after` seconds on."""

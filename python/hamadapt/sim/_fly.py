@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._reference import FIELDS
 from .._support.errors import HamadaptError, suggest
-from .._support.rotations import to_matrix
+from .._support.rotations import from_yaw, to_matrix
 from .._support.types import Array
 from .._vehicle import Vehicle
 from ..trajectories._shapes import Trajectory, _Held, sample
@@ -113,6 +113,7 @@ def fly(
         )
         sensors = vars(sensing) | {"gravity": vehicle.gravity}
         pilot = as_control(controller, arrays)
+        lost_distance += vehicle.look_ahead  # The loop measures it from the origin.
         flown = _core.fly(arrays, pilot, plant, sources.observer(arrays), sensors, lost_distance)
     finally:
         if takes_off:
@@ -151,6 +152,11 @@ def _arrays(
     reference = sample(trajectory.path, times) if isinstance(trajectory, _Held) else sent
     if from_vehicle is not None:  # The loop rewrites both.
         sent, reference = sent.copy(), reference.copy()
+    if (
+        loose := vehicle.free_axes[:3] & ~vehicle._held_axes
+    ).any():  # It is not lost by drifting along these.
+        reference = reference.copy()
+        reference[:, FIELDS["velocity_only"]] += loose
     return {
         "time": time,
         "sent": sent,
@@ -200,11 +206,23 @@ def _on_reference(vehicle: Vehicle, row: Array) -> Array:
     row = row.copy()
     if vehicle.tilts:
         row[FIELDS["quaternion_xyzw"]], row[FIELDS["rate_body"]] = (0, 0, 0, 1), 0
+    if vehicle.look_ahead:
+        return _behind_reference(vehicle, row)
     quaternion = reference_quaternion(row[None])[0]
     rate = row[FIELDS["rate_body"]] + to_matrix(quaternion)[2] * row[FIELDS["yaw_rate"]]
     velocity = row[FIELDS["velocity"]] * vehicle.free_axes[:3]
     position = np.nan_to_num(row[FIELDS["position"]])  # It need not be given where it is not tracked.
     return np.concatenate([position, quaternion, velocity, rate * vehicle.free_axes[3:]])
+
+
+def _behind_reference(vehicle: Vehicle, row: Array) -> Array:
+    """Heading along the reference's velocity, with the point ahead on the reference."""
+    velocity = row[FIELDS["velocity"]] * [1, 1, 0]
+    yaw = np.arctan2(velocity[1], velocity[0]) if velocity.any() else float(row[FIELDS["yaw"]])
+    ahead = vehicle.look_ahead * np.array([np.cos(yaw), np.sin(yaw), 0])
+    return np.concatenate(
+        [np.nan_to_num(row[FIELDS["position"]]) - ahead, from_yaw(yaw), velocity, np.zeros(3)]
+    )
 
 
 def _checked_start(start: ArrayLike) -> Array:

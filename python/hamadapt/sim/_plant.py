@@ -15,6 +15,7 @@ from ._simulator import hover_output
 
 # Typical feet, in units of the rotors' distance from the centre. The vehicle tips over them at 50°.
 _FEET = np.array([[0.6, 0.6, -0.5], [0.6, -0.6, -0.5], [-0.6, -0.6, -0.5], [-0.6, 0.6, -0.5]])
+_GRIP_TIME = 0.02  # s in which tyres stop a slide
 _ARM_PER_GYRATION = 2.0  # the same distance over the radius of gyration in roll, as the presets have it
 
 
@@ -76,6 +77,12 @@ def _body(vehicle: Vehicle, condition: Condition, mass_factor: float) -> dict[st
     return body
 
 
+def _grip(vehicle: Vehicle) -> Array:
+    """The drag with which wheels resist sliding sideways."""
+    passive = vehicle.free_axes & ~vehicle.driven_axes & (np.arange(6) == 1)
+    return passive * (vehicle.medium == "ground") * vehicle.mass / _GRIP_TIME
+
+
 def built_in_plant(vehicle: Vehicle, condition: Condition, output: str, idle: bool) -> dict[str, Any]:
     """With `idle` the actuators start nearest to zero, and otherwise at a hover."""
     empty, loaded = (_body(vehicle, condition, factor) for factor in (1.0, condition.mass_factor))
@@ -87,6 +94,7 @@ def built_in_plant(vehicle: Vehicle, condition: Condition, output: str, idle: bo
     load = condition.load_mass
     return (
         vars(condition)
+        | {"linear_drag": condition.linear_drag + _grip(vehicle)}
         | _inner_loop(vehicle, condition, output)
         | {
             "vehicle": empty,

@@ -28,7 +28,7 @@ def plot_flights(flights: Mapping[str, Flight], path: PathLike, title: str = "")
     track, error = figure.subplots(1, 2)
     first = next(iter(flights.values()))
     target = first.reference
-    moves = bool(first.vehicle.free_axes[:3].any())
+    moves = bool(first.vehicle._held_axes.any())
     across, up = np.sort(np.argsort(np.ptp(target.position, axis=0) + np.array([2e-9, 1e-9, 0]))[1:])
     for name, flight in flights.items():
         style: dict[str, Any] = {
@@ -37,7 +37,7 @@ def plot_flights(flights: Mapping[str, Flight], path: PathLike, title: str = "")
             "label": name + " (lost)" * flight.lost,
         }
         if moves:
-            track.plot(flight.position[:, across], flight.position[:, up], **style)
+            track.plot(flight._point[:, across], flight._point[:, up], **style)
         else:
             angle = np.unwrap(2 * np.arctan2(flight.state[:, 5], flight.state[:, 6]))
             track.plot(

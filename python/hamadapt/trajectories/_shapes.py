@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
+from .._physics import usual_speeds
 from .._reference import FIELDS, SIZE, Reference
 from .._support.errors import HamadaptError, suggest
 from .._support.types import Array, PathLike
@@ -20,6 +21,7 @@ _DERIVATIVE_FIELDS = (
     *("velocity", "acceleration", "jerk", "snap"),
     *("yaw_rate", "rate_body", "angular_acceleration_body"),
 )
+_CRUISE = 0.6  # of a body's usual speed, so that it has thrust left to turn and to meet a current
 _ROUNDING = 1e-9  # of a period, so that a setpoint due on a step is not a step late
 
 
@@ -170,6 +172,8 @@ def wander(vehicle: Vehicle | PathLike, *, seed: int = 0, effort: float = 1.0) -
     `effort` scales the accelerations.
     """
     vehicle, rng = as_vehicle(vehicle), np.random.default_rng(seed)
+    if vehicle.look_ahead:
+        return _meander(vehicle, rng, effort)
     reach = vehicle.authority / np.diag(vehicle.mass_matrix).clip(1e-12) * vehicle.free_axes
     if vehicle.tilts:
         gravity = -vehicle.gravity[2]
@@ -179,7 +183,10 @@ def wander(vehicle: Vehicle | PathLike, *, seed: int = 0, effort: float = 1.0) -
     else:
         authority = np.abs(vehicle.input_matrix[:3]) @ (vehicle.command_max - vehicle.command_min) / 2
         acceleration = np.minimum(0.05 * reach[:3] * authority / vehicle.authority[:3], 1.0)
-        size, turn = np.ones(3), np.array([0.3, 0.3, 1.5]) * vehicle.free_axes[3:]
+        if vehicle.speed_lag:
+            acceleration = np.minimum(acceleration, (_CRUISE * usual_speeds(vehicle)[0]) ** 2)
+        acceleration = acceleration * vehicle.driven_axes[:3]
+        size, turn = np.ones(3), np.array([0.3, 0.3, 1.5]) * vehicle.driven_axes[3:]
         center = np.multiply(START, vehicle.free_axes[:3])
     paths: list[dict[str, ArrayLike]] = []
     for share, extent in ((0.55, 1.0), (0.45, 0.25)):
@@ -200,6 +207,27 @@ def wander(vehicle: Vehicle | PathLike, *, seed: int = 0, effort: float = 1.0) -
     return _Sampled(partial(_wander_rows, center, paths, turns))
 
 
+def _meander(vehicle: Vehicle, rng: np.random.Generator, effort: float) -> Trajectory:
+    """For a body that steers: a wide circle, with swerves and changes of speed that never turn it back."""
+    speeds = usual_speeds(vehicle) * np.sqrt(effort)
+    speed = _CRUISE * speeds[0] * rng.uniform(0.7, 1.2)
+    turning = min(0.25 * speeds[5], speed / (4 * vehicle.look_ahead))  # rad/s
+    start = rng.uniform(0, 2 * np.pi)
+    paths: list[dict[str, ArrayLike]] = [
+        {
+            "amplitude": np.array([1, 1, 0]) * speed / turning,
+            "frequency": [turning] * 3,
+            "phase": [start, start + rng.choice([-1, 1]) * np.pi / 2, 0],
+        }
+    ]
+    for share, pace in ((0.35, 3.0), (0.15, 8.0)):  # of the speed, and of the circle's rate
+        frequency = pace * turning * rng.uniform(0.7, 1.3, 3)
+        amplitude = share * speed / frequency * [1, 1, 0]
+        paths.append({"amplitude": amplitude, "frequency": frequency, "phase": rng.uniform(0, 2 * np.pi, 3)})
+    center = np.multiply(START, vehicle.free_axes[:3])
+    return _Sampled(partial(_wander_rows, center, paths, {"amplitude": np.zeros(3), "frequency": np.ones(3)}))
+
+
 def named(name: str, vehicle: Vehicle, seed: int) -> Trajectory:
     """A trajectory by its name on the command line."""
     paths: dict[str, Callable[[], Trajectory]] = {
@@ -211,6 +239,6 @@ def named(name: str, vehicle: Vehicle, seed: int) -> Trajectory:
     }
     if name not in paths:
         raise HamadaptError(f"unknown trajectory {name!r}; {suggest(name, paths)}")
-    if name != "wander" and not vehicle.free_axes[: 2 if name in ("hover", "figure-eight") else 3].all():
+    if name != "wander" and not vehicle._held_axes[: 2 if name in ("hover", "figure-eight") else 3].all():
         raise HamadaptError(f"vehicle {vehicle.name!r} cannot move along {name!r}; use 'wander'")
     return paths[name]()

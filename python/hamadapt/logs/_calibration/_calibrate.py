@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from .._read import finish, logs_in, read_tracks
 from . import _curves, _inertia
 from ._autopilot import fit_lags
 from ._response import Response
+from ._rigid_body import calibrate_rigid_body
 from ._timing import Timing, fit_timing, rounded
 
 _ONBOARD = "an autopilot's own log does not show the link's; calibrate again on a log of `hamadapt pilot`"
@@ -35,7 +37,9 @@ class Calibration:
         report: `thrust_gain`, `thrust_curve`, `lag`, `delay`, `inertia` and `hover_throttle` (None where
             not determined), the fitted keys of `autopilot`, their `errors`, the `response` of each axis
             as a share of what the new vehicle file predicts, each log's own gain in `logs`, what is
-            `undetermined` and why, and `warnings`.
+            `undetermined` and why, and `warnings`. A rigid body's `response` is over that of the old file,
+            and it may also have `gains`, `added_mass`, `buoyancy`, `dead_band`, `reverse_gain`, `expo` and
+            `speed_lag`.
     """
 
     vehicle: Vehicle
@@ -57,7 +61,8 @@ def calibrate(
 ) -> Calibration:
     """Fit the thrust curve, lag, delay and inertia of a vehicle whose mass and geometry are known.
 
-    Of a vehicle with [autopilot], which needs only its mass, that table is fitted.
+    Of a vehicle with [autopilot], which needs only its mass, that table is fitted. Of a rigid body, the added
+    mass and each actuator's gain and curve are fitted too.
 
     The arguments are those of `read_logs`. A value that the logs do not determine stays as it was.
     """
@@ -68,7 +73,14 @@ def calibrate(
     )
     report |= {"autopilot": {}, "errors": {}, "response": {}, "undetermined": {}, "warnings": []}
     body, tracks = read_tracks(items, given, mapping, progress=tell)
-    if not body.tilts:
+    if not body.tilts and (body._format >= 3 or find_spec("torchdiffeq")):
+        logs = [finish(track, body, {}) for track in tracks]
+        _note_logs(logs, [None] * len(logs), report)
+        report["thrust_curve"] = body.to_dict().get(
+            "thrust_curve", {"gain": 1.0}
+        )  # The gains go into `force`.
+        return Calibration(calibrate_rigid_body(logs, body, report, tell), report)
+    if not body.tilts:  # Without torch, one gain and the timing are still to be had.
         _rigid_body(tracks, body, report, tell)
     elif not body.owns_actuators:
         _above_autopilot(tracks, body, report, tell)

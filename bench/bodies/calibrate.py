@@ -1,0 +1,108 @@
+"""`calibrate` from a vehicle file that is 40% wrong, in the simulators of water_and_ground. Prints JSON.
+
+Every mass and every actuator's gain is 40% too large or too small, at random. The controller flies with that
+file, while random steps are added to its commands. The logs keep only poses and commands.
+Motion shows force per mass alone, so that is what is scored:
+for each actuator and each axis that it mainly drives, the acceleration that one unit of command gives.
+"""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from hamadapt import Vehicle
+from hamadapt.logs import Log, calibrate
+
+from hamadapt.sim import wander
+
+from ._cases import Case
+from ._rotations import Array
+from .water_and_ground import FIRST_TRAINING_SEED, chosen_cases, controller
+
+CASES = ("otter", "supply", "bluerov2-heavy, dead band", "bluerov2", "husky, wheel speeds", "husky, torques")
+WRONG = 0.4
+FLIGHTS = 4
+NUDGE, HOLD = 0.25, 0.7  # of a command's range; s, on average, or five lags
+MAIN_SHARE = 0.3  # of the strongest actuator's effect on an axis
+
+
+def spoilt(vehicle: Vehicle, rng: np.random.Generator) -> Vehicle:
+    """It also knows nothing of a dead band or a delay. The weight in water stays as it is."""
+    data = vehicle.to_dict()
+    mass, *turning = 1 + WRONG * rng.choice([-1, 1], 4)
+    root = np.sqrt(np.r_[1 + WRONG * rng.choice([-1, 1], 3), turning])
+    data |= {"mass": vehicle.mass * mass, "inertia": np.multiply(data["inertia"], turning)}
+    if "added_mass" in data:
+        added = np.array(data["added_mass"])
+        data["added_mass"] = (np.diag(added) if added.ndim == 1 else added) * np.outer(root, root)
+    if "buoyancy" in data:
+        data["buoyancy"] += (mass - 1) * vehicle.mass * np.linalg.norm(vehicle.gravity)
+    for actuator in data["actuator"]:
+        actuator["force"] = np.multiply(actuator["force"], 1 + WRONG * rng.choice([-1, 1]))
+    data["actuators"].pop("dead_band", None)
+    return Vehicle(data)
+
+
+def response(vehicle: Vehicle) -> Array:
+    """(driven axes, actuators): the acceleration or, with wheel speeds, the speed."""
+    if vehicle.speed_lag:
+        return vehicle.twist(np.eye(vehicle.actuators) * vehicle.command_max).T[vehicle.driven_axes]
+    free = vehicle.free_axes
+    acceleration = np.linalg.solve(vehicle.mass_matrix[np.ix_(free, free)], vehicle.input_matrix[free])
+    return acceleration[vehicle.driven_axes[free]]
+
+
+def errors(found: Vehicle, true: Vehicle) -> dict[str, float]:
+    truth = response(true)
+    main = np.abs(truth) > MAIN_SHARE * np.abs(truth).max(axis=1, keepdims=True)
+    shares = np.abs(response(found)[main] / truth[main] - 1)
+    return {"median": round(float(np.median(shares)), 3), "worst": round(float(shares.max()), 3)}
+
+
+class Nudged:
+    """A controller whose commands get random steps, as from someone who plays with the sticks."""
+
+    def __init__(self, controller: Any, hold: float, seed: int) -> None:
+        self.vehicle, self.dt, self._controller = controller.vehicle, controller.dt, controller
+        self._chance, self._rng = controller.dt / hold, np.random.default_rng(seed)
+        self._nudge = np.zeros(self.vehicle.actuators)
+
+    def step(self, *arguments: Any) -> Array:
+        low, high, count = self.vehicle.command_min, self.vehicle.command_max, self.vehicle.actuators
+        fresh = self._rng.uniform(-NUDGE, NUDGE, count) * (high - low)
+        self._nudge = np.where(self._rng.random(count) < self._chance, fresh, self._nudge)
+        return np.clip(self._controller.step(*arguments) + self._nudge, low, high)
+
+
+def recorded(case: Case, vehicle: Vehicle, seed: int) -> Log:
+    hold = max(HOLD, 5 * vehicle.lag)
+    nudged = Nudged(controller(case, "physics", vehicle), hold, seed)
+    return case.fly(nudged, seed, wander(case.vehicle, seed=seed), 0.6 * case.duration).to_log()
+
+
+def poses_of(log: Log) -> dict[str, Array]:
+    return {name: getattr(log, name) for name in ("time", "position", "quaternion_xyzw", "command")}
+
+
+def run(case: Case, seed: int) -> dict[str, Any]:
+    wrong = spoilt(case.vehicle, np.random.default_rng(seed))
+    first = FIRST_TRAINING_SEED + FLIGHTS * seed
+    result = calibrate([poses_of(recorded(case, wrong, first + k)) for k in range(FLIGHTS)], wrong)
+    kept = ("lag", "speed_lag", "delay", "dead_band", "response")
+    return {
+        "before": errors(wrong, case.vehicle),
+        "after": errors(result.vehicle, case.vehicle),
+        **{key: result.report[key] for key in kept if key in result.report},
+        "undetermined": list(result.report["undetermined"]),
+    }
+
+
+def main() -> None:
+    cases, options = chosen_cases(__doc__)
+    names = (name for name in CASES if name in cases and options.only in name)
+    print(json.dumps({name: [run(cases[name], s) for s in range(options.seeds)] for name in names}, indent=2))
+
+
+if __name__ == "__main__":
+    main()
