@@ -45,6 +45,7 @@ void for_each_gain(hamadapt::Gains<double>& g, const Visit& visit) {
   visit("derive_velocity", &g.derive_velocity, 1);
   visit("detect_landing", &g.detect_landing, 1);
   visit("detect_oscillation", &g.detect_oscillation, 1);
+  visit("detect_surface", &g.detect_surface, 1);
 }
 
 /// Copies a matrix of `rows` x `columns` into a larger C array.
@@ -156,6 +157,18 @@ Vehicle to_vehicle(const py::dict& source) {
   read(source, "command_min", vehicle.command_min, vehicle.actuators);
   read(source, "command_max", vehicle.command_max, vehicle.actuators);
   read(source, "lag", &vehicle.lag, 1);
+  vehicle.kind = static_cast<hamadapt::Kind>(source["kind"].cast<int>());
+  if (vehicle.kind == hamadapt::Kind::kRigidBody) {
+    read(source, "passive_axes", vehicle.passive_axes, 6);
+    read(source, "unmeasured_axes", vehicle.unmeasured_axes, 6);
+    read(source, "look_ahead", &vehicle.look_ahead, 1);
+    read(source, "wave_period", &vehicle.wave_period, 1);
+    read(source, "speed_lag", &vehicle.speed_lag, 1);
+    read(source, "dead_band", vehicle.dead_band, vehicle.actuators);
+    read(source, "reverse_loss", &vehicle.reverse_loss, 1);
+    read(source, "expo", &vehicle.expo, 1);
+    read(source, "reverse_expo", &vehicle.reverse_expo, 1);
+  }
   return vehicle;
 }
 
@@ -177,6 +190,7 @@ std::unique_ptr<Network<S>> to_network(const py::dict& tensors) {
   network->signals =
       std::clamp(*std::max_element(network->input_index, network->input_index + inputs) + 1 - kSignals, 0,
                  hamadapt::kExtraSignals);
+  network->for_observer = tensors.contains("for_observer");
   read(tensors, "input_low", network->input_low, inputs);
   read(tensors, "input_high", network->input_high, inputs);
   read(tensors, "input_offset", network->input_offset, inputs);

@@ -21,7 +21,8 @@ using State = hamadapt::State<float>;
 using Reference = hamadapt::Reference<float>;
 constexpr hamadapt::Output kOutput = constants::kConfig.output;
 
-struct Body : hamadapt::RigidBody<float, HAMADAPT_ACTUATORS> {
+struct Body
+    : hamadapt::RigidBody<float, HAMADAPT_ACTUATORS, hamadapt::detail::is_plain(constants::kConfig.vehicle)> {
   static constexpr hamadapt::Kind kKind = hamadapt::detail::kind_of(constants::kConfig.vehicle);
   static constexpr hamadapt::Law kLaw = constants::kConfig.law;
 };
@@ -40,7 +41,7 @@ static_assert(HAMADAPT_SATURATED == hamadapt::kSaturated &&
               HAMADAPT_NUMERICAL == hamadapt::kNumerical &&
               HAMADAPT_INVALID_CONFIG == hamadapt::kInvalidConfig && HAMADAPT_STALE == hamadapt::kStale &&
               HAMADAPT_INVALID_SIGNAL == hamadapt::kInvalidSignal &&
-              HAMADAPT_OSCILLATING == hamadapt::kOscillating);
+              HAMADAPT_OSCILLATING == hamadapt::kOscillating && HAMADAPT_SURFACED == hamadapt::kSurfaced);
 
 constexpr float kMostFactor = 4;  // on a gain; more, or less than its inverse, is a slip of the finger
 

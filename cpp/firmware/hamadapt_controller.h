@@ -74,7 +74,8 @@ enum {
   HAMADAPT_INVALID_CONFIG = 0x800,      ///< hamadapt_init failed or was not called. The command is zero.
   HAMADAPT_STALE = 0x1000,              ///< A signal has been repeated or invalid for too long.
   HAMADAPT_INVALID_SIGNAL = 0x2000,     ///< One of the extras is missing or not finite.
-  HAMADAPT_OSCILLATING = 0x4000         ///< Feedback and adaptation are reduced for now.
+  HAMADAPT_OSCILLATING = 0x4000,        ///< Feedback and adaptation are reduced for now.
+  HAMADAPT_SURFACED = 0x8000            ///< A buoyant body cannot rise; its upward push is limited.
 };
 
 /// Builds the controller. Returns NULL, or what is wrong with the exported constants.

@@ -19,6 +19,15 @@ Config<double, A> narrow(const host::Config& wide) {
   to.actuators = from.actuators;
   to.multirotor = from.multirotor;
   to.kind = from.kind;
+  to.look_ahead = from.look_ahead;
+  to.wave_period = from.wave_period;
+  to.speed_lag = from.speed_lag;
+  to.reverse_loss = from.reverse_loss;
+  to.expo = from.expo;
+  to.reverse_expo = from.reverse_expo;
+  std::copy_n(from.passive_axes, 6, to.passive_axes);
+  std::copy_n(from.unmeasured_axes, 6, to.unmeasured_axes);
+  std::copy_n(from.dead_band, A, to.dead_band);
   to.lag = from.lag;
   std::memcpy(to.free_axes, from.free_axes, sizeof to.free_axes);
   std::memcpy(to.mass_matrix, from.mass_matrix, sizeof to.mass_matrix);
@@ -41,6 +50,7 @@ Network<float, L> narrow(const host::Network<float>* wide) {
   network.inputs = wide->inputs;
   network.features = wide->features;
   network.signals = wide->signals;
+  network.for_observer = wide->for_observer;
   std::copy_n(wide->input_index, kInputs, network.input_index);
   std::copy_n(wide->input_low, kInputs, network.input_low);
   std::copy_n(wide->input_high, kInputs, network.input_high);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "hamadapt/body.hpp"
+#include "hamadapt/vehicles/rigid_body/actuator_curve.hpp"
 #include "sim/attachments.hpp"
 #include "sim/body_state.hpp"
 #include "sim/ground.hpp"
@@ -54,7 +55,9 @@ class PlantImpl final : public host::Plant {
         inner_loop_(settings.inner_loop),
         settings_(settings),
         has_friction_(squared(friction_) > 0),
-        valid_(empty_.configure(settings.vehicle) && loaded_.configure(settings.loaded)) {}
+        valid_(empty_.configure(settings.vehicle) && loaded_.configure(settings.loaded)) {
+    curve_.configure(settings.vehicle, 0);
+  }
 
   [[nodiscard]] bool valid() const noexcept override { return valid_; }
 
@@ -135,7 +138,8 @@ class PlantImpl final : public host::Plant {
     double drawn = 0;
     for (int j = 0; j < (inner_loop_.present() ? 1 : vehicle.actuators); ++j) {
       double& output = settings_.output[j];
-      const double command = std::clamp(inputs.command[j], vehicle.command_min[j], vehicle.command_max[j]);
+      const double command =
+          curve_.output(j, std::clamp(inputs.command[j], vehicle.command_min[j], vehicle.command_max[j]));
       const double gap = lags ? output - command : 0;
       const double quick =
           lags && vehicle.multirotor ? output + command - 2 * std::sqrt(std::max(output * command, 0.0)) : 0;
@@ -203,6 +207,7 @@ class PlantImpl final : public host::Plant {
   V6 linear_drag_;
   V6 quadratic_drag_;
   V6 friction_;
+  detail::ActuatorCurve<double, host::kMaxActuators> curve_{};
   Motion motion_{};
   Ground ground_;
   Rope rope_;

@@ -1,13 +1,16 @@
 """A controller's settings, resolved and laid out as the core takes them (cpp/include/hamadapt/config.hpp)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from . import _core
 from ._gains import Gains, GainsLike, MadeFor, merge_gains
+from ._kinds import Kind
 from ._model import Model, for_vehicle
+from ._network import Network
+from ._physics import observer_network
 from ._support.errors import HamadaptError, suggest
 from ._support.types import PathLike
 from ._vehicle import Vehicle, as_vehicle
@@ -20,7 +23,7 @@ LEARNED_LAWS = ("paper", "composite")
 
 def vehicle_config(vehicle: Vehicle) -> dict[str, Any]:
     """The fields of hamadapt::Vehicle."""
-    return {
+    fields = {
         "multirotor": vehicle.tilts,
         "free_axes": vehicle.free_axes,
         "mass_matrix": vehicle.mass_matrix,
@@ -30,13 +33,33 @@ def vehicle_config(vehicle: Vehicle) -> dict[str, Any]:
         "command_min": vehicle.command_min,
         "command_max": vehicle.command_max,
         "lag": vehicle.lag,
+        "kind": list(Kind).index(vehicle._kind),
     }
+    if vehicle._kind is not Kind.RIGID_BODY:
+        return fields
+    return fields | {
+        "passive_axes": vehicle.free_axes & ~vehicle.driven_axes,
+        "unmeasured_axes": ~vehicle.measured_axes,
+        "look_ahead": vehicle.look_ahead,
+        "wave_period": vehicle.wave_period,
+        "speed_lag": vehicle.speed_lag,
+        "dead_band": vehicle._curve.dead_band,
+        "reverse_loss": 1 - vehicle._curve.reverse_gain,
+        "expo": vehicle._curve.expo,
+        "reverse_expo": vehicle._curve.reverse_expo,
+    }
+
+
+def _as_stepped(vehicle: Vehicle, period: float, delay: float) -> Vehicle:
+    """A drive that settles within a step, or within the delay, is modelled as taking that long."""
+    longest = max(period, delay)
+    return vehicle.replace(actuators={"speed_lag": longest}) if 0 < vehicle.speed_lag < longest else vehicle
 
 
 def _config(vehicle: Vehicle, gains: Gains | None, made_for: MadeFor) -> dict[str, Any]:
     inner = None if vehicle.owns_actuators else vehicle.autopilot
     return {
-        "vehicle": vehicle_config(vehicle),
+        "vehicle": vehicle_config(_as_stepped(vehicle, made_for.period, made_for.delay)),
         "gains": dict(vars(gains)) if gains else None,
         "law": LAWS.index(made_for.law),
         "period": made_for.period,
@@ -57,6 +80,18 @@ class Settings:
     dt: float
     delay: float
     output: str = "actuators"
+
+    def network(self) -> Network | None:
+        """The model's or, for some vehicles, the observer's own."""
+        stepped = _as_stepped(self.vehicle, self.dt, self.delay)
+        if self.model is None:
+            return observer_network(stepped) if self.law == "observer" else None
+        network = self.model._network
+        if not self.vehicle.speed_lag:
+            return network
+        # Beside a drive, a force stands for a speed: the force times speed_lag, over the mass.
+        scale = stepped.authority / self.model.vehicle.authority
+        return replace(network, output_scale=network.output_scale * scale)
 
     def config(self) -> dict[str, Any]:
         """The fields of hamadapt::Config."""

@@ -42,7 +42,8 @@ class _Controllers(_core.Controllers):
     """What one controller and a batch share: settings, copying and pickling."""
 
     def __init__(self, settings: Settings, count: int) -> None:
-        tensors = None if settings.model is None else settings.model._network.tensors()
+        network, own = settings.network(), {"for_observer": True} if settings.model is None else {}
+        tensors = None if network is None else network.tensors() | own
         super().__init__(settings.config(), tensors, count)
         self._settings, self._count = settings, count
 

@@ -14,7 +14,7 @@ from ._support.toml import Table, canonical, read_toml, write_toml
 from ._support.types import PathLike
 
 FORMAT = 3  # 2 adds [made_for], and the gains that have a default value below; 3 adds the switches
-_SWITCHES = ("derive_velocity", "detect_landing", "detect_oscillation")
+_SWITCHES = ("derive_velocity", "detect_landing", "detect_oscillation", "detect_surface")
 _PER_AXIS = ("position", "velocity", "attitude", "rate")
 _SAME_PERIOD = 0.02  # relative: 1/240 s may be written 0.0042
 _SAME_DELAY = 0.0005  # s
@@ -92,6 +92,7 @@ class Gains(_Recorded):
     derive_velocity: bool = False
     detect_landing: bool = True
     detect_oscillation: bool = True
+    detect_surface: bool = True
 
     def replace(self, **changes: Any) -> "Gains":
         """A copy with some gains changed. One number stands for all three axes."""

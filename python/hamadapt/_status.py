@@ -21,6 +21,7 @@ class Status(IntFlag):
     STALE = 1 << 12
     INVALID_SIGNAL = 1 << 13
     OSCILLATING = 1 << 14
+    SURFACED = 1 << 15
 
     def __str__(self) -> str:
         # Python 3.10 gives no name to a combination of flags.

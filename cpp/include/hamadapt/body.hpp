@@ -105,13 +105,28 @@ HAMADAPT_INLINE V6<S> coriolis(const V6<S>& momentum, const V6<S>& twist) {
           cross(momentum.angular, twist.angular) + cross(momentum.linear, twist.linear)};
 }
 
-template <typename S, int A>
-V6<S> free_mask(const Vehicle<S, A>& vehicle) {
+template <typename S>
+V6<S> mask_of(const bool (&axes)[6]) {
   S mask[6];
   for (int i = 0; i < 6; ++i) {
-    mask[i] = vehicle.free_axes[i] ? S(1) : S(0);
+    mask[i] = axes[i] ? S(1) : S(0);
   }
   return v6(mask);
+}
+
+template <typename S, int A>
+V6<S> free_mask(const Vehicle<S, A>& vehicle) {
+  return mask_of<S>(vehicle.free_axes);
+}
+
+/// Its weight has no moment, and no drive has a loop of its own.
+template <typename S, int A>
+constexpr bool is_plain(const Vehicle<S, A>& vehicle) {
+  bool plain = vehicle.speed_lag == 0;
+  for (const auto& row : vehicle.potential_rotation) {
+    plain = plain && row[0] == 0 && row[1] == 0 && row[2] == 0;
+  }
+  return plain;
 }
 
 template <typename S, int A>
@@ -133,7 +148,7 @@ int driven_axes(const Vehicle<S, A>& vehicle, bool (&driven)[6]) {
   const int last = kind_of(vehicle) == Kind::kAboveAutopilot ? 2 : 5;
   int count = 0;
   for (int i = 0; i < 6; ++i) {
-    driven[i] = vehicle.free_axes[i] && i >= first && i <= last;
+    driven[i] = vehicle.free_axes[i] && !vehicle.passive_axes[i] && i >= first && i <= last;
     count += driven[i] ? 1 : 0;
   }
   return count;
@@ -158,8 +173,11 @@ void wrench_scale(const Vehicle<S, A>& vehicle, S (&scale)[6]) {
     }
   }
   scale[0] = scale[1] = scale[2] = larger(scale[0], larger(scale[1], scale[2]));
-  for (S& unit : scale) {
-    unit = unit > 0 ? unit : 1;
+  for (int i = 0; i < 6; ++i) {
+    if (vehicle.passive_axes[i] && i >= 3) {  // the force, at the radius of gyration
+      scale[i] = scale[0] * std::sqrt(vehicle.mass_matrix[i][i] / vehicle.mass_matrix[0][0]);
+    }
+    scale[i] = scale[i] > 0 ? scale[i] : 1;
   }
 }
 
@@ -188,8 +206,8 @@ HAMADAPT_INLINE V6<S> twist_rate(const Body& body, const Place<S>& place, const 
 }  // namespace detail
 
 /// The built-in body: constant M and g, and a potential that is linear in the pose. The members other
-/// than configure() are for the controller.
-template <typename S, int A>
+/// than configure() are for the controller. A `Plain` one has code only for a vehicle that is_plain().
+template <typename S, int A, bool Plain = false>
 class RigidBody {
  public:
   /// False if M is not positive definite, or g cannot drive the axes that it has to.
@@ -210,7 +228,8 @@ class RigidBody {
     rotation_gradient_ = {detail::v3(rows[0]), detail::v3(rows[1]), detail::v3(rows[2])};
     const S moment =
         squared(rotation_gradient_.x) + squared(rotation_gradient_.y) + squared(rotation_gradient_.z);
-    has_moment_ = moment > 0;
+    drive_rate_ = !Plain && vehicle.speed_lag > 0 ? 1 / vehicle.speed_lag : S(0);
+    is_plain_ = Plain || detail::is_plain(vehicle);
     bool driven[6];
     detail::driven_axes(vehicle, driven);
     return matrices_.invert(vehicle.free_axes, driven) && moment + squared(position_gradient_) < S(1e30);
@@ -221,11 +240,11 @@ class RigidBody {
     return matrices_;
   }
 
-  /// -q^x' dH/dq.
+  /// -q^x' dH/dq, and the pull of a drive's own loop.
   [[nodiscard]] HAMADAPT_INLINE detail::V6<S> pose_wrench(const detail::Place<S>& place,
-                                                          const detail::V6<S>& /*twist*/) const {
-    return {-into(place.rotation, position_gradient_),
-            has_moment_ ? moment(place.rotation) : detail::V3<S>{}};
+                                                          const detail::V6<S>& twist) const {
+    const detail::V6<S> weight{-into(place.rotation, position_gradient_), {}};
+    return Plain || is_plain_ ? weight : weight + moment_and_drive(place.rotation, twist);
   }
 
   /// (dM/dt) `vector`, while the body moves with `twist`.
@@ -236,19 +255,22 @@ class RigidBody {
   }
 
  private:
-  [[nodiscard]] HAMADAPT_APART detail::V3<S> moment(const detail::M3<S>& rotation) const {
+  [[nodiscard]] HAMADAPT_APART detail::V6<S> moment_and_drive(const detail::M3<S>& rotation,
+                                                              const detail::V6<S>& twist) const {
     const detail::M3<S> rows = transposed(rotation);
-    return cross(rows.x, rotation_gradient_.x) + cross(rows.y, rotation_gradient_.y) +
-           cross(rows.z, rotation_gradient_.z);
+    const detail::V3<S> moment = cross(rows.x, rotation_gradient_.x) + cross(rows.y, rotation_gradient_.y) +
+                                 cross(rows.z, rotation_gradient_.z);
+    return detail::V6<S>{{}, moment} - matrices_.mass * twist * drive_rate_;
   }
 
   detail::BodyMatrices<S, A> matrices_{};
   detail::V3<S> position_gradient_{};
   detail::M3<S> rotation_gradient_{};  // row by row
-  bool has_moment_ = false;
+  S drive_rate_ = 0;                   // 1/s
+  bool is_plain_ = true;
 };
 
-/// A fully actuated body of your own. `Model` has three const functions of a Pose<S>:
+/// A body of your own. `Model` has three const functions of a Pose<S>:
 /// `Matrix6<S> mass`, `S potential` and `Matrix<S, 6, A> input_matrix`. Their derivatives are taken by
 /// central differences. The Vehicle gives the limits, the lag and the free axes, and its M and g, at
 /// a typical pose, set the scale of the gains.
@@ -262,7 +284,9 @@ class CustomBody {
     for (int i = 0; i < 6; ++i) {
       free_axes_[i] = vehicle.free_axes[i];
     }
-    return !detail::tilts(vehicle) && !std::isnan(at(Place::origin()).inverse_input[0][0]);
+    detail::driven_axes(vehicle, driven_axes_);
+    return !detail::tilts(vehicle) && vehicle.speed_lag == 0 &&
+           !std::isnan(at(Place::origin()).inverse_input[0][0]);
   }
 
   /// Where M or g is singular the inverse holds a NaN, which the step reports as kNumerical.
@@ -272,7 +296,7 @@ class CustomBody {
     for (int j = 0; j < A; ++j) {
       matrices.input[j] = detail::v6(input.col(j).data());
     }
-    if (!matrices.invert(free_axes_, free_axes_)) {
+    if (!matrices.invert(free_axes_, driven_axes_)) {
       matrices.inverse_input[0][0] = std::numeric_limits<S>::quiet_NaN();
     }
     return matrices;
@@ -330,6 +354,7 @@ class CustomBody {
 
   Model model_{};
   bool free_axes_[6] = {true, true, true, true, true, true};
+  bool driven_axes_[6] = {true, true, true, true, true, true};
 };
 
 /// d(zeta)/dt of a configured body under an applied wrench, g f + d.

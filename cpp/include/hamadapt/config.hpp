@@ -35,6 +35,7 @@ constexpr Status kInvalidConfig = 1U << 11U;     ///< See Controller::error(). T
 constexpr Status kStale = 1U << 12U;             ///< A signal has been repeated or invalid for too long.
 constexpr Status kInvalidSignal = 1U << 13U;     ///< One of the Extras is missing or not finite.
 constexpr Status kOscillating = 1U << 14U;       ///< Feedback and adaptation are reduced for now.
+constexpr Status kSurfaced = 1U << 15U;          ///< A buoyant body cannot rise; its upward push is limited.
 
 /// A body with constant M and g, and V = potential_position . p + sum(potential_rotation * R).
 template <typename S, int MaxActuators>
@@ -50,6 +51,17 @@ struct Vehicle {
   S command_max[MaxActuators];
   S lag;  ///< s, first order: of the speed for a multirotor, otherwise of the output
   Kind kind = Kind::kRigidBody;
+  // For a rigid body. Zero turns each off, and docs/bodies.md explains them.
+  bool passive_axes[6] = {};     ///< free, but not driven
+  bool unmeasured_axes[6] = {};  ///< x, y and z are the world's
+  S look_ahead = 0;              ///< m along body x, to the point that follows the reference
+  S wave_period = 0;             ///< s
+  /// s. The commands are then wheel speeds: a drive's own loop adds -M zeta / speed_lag to g u.
+  S speed_lag = 0;
+  S dead_band[MaxActuators] = {};  ///< share of the full command, on each side of zero
+  S reverse_loss = 0;              ///< share of the output that a negative command lacks
+  S expo = 0;                      ///< share of a square law in the curve from command to output
+  S reverse_expo = 0;
 };
 
 /// Start from default_gains(). docs/tuning.md explains each.
@@ -89,6 +101,7 @@ struct Gains {
   bool derive_velocity = false;  ///< A stream of positions with zero velocity is taken to move at its slope.
   bool detect_landing = true;    ///< The land detector, for Airborne::kDetect.
   bool detect_oscillation = true;  ///< The oscillation detector.
+  bool detect_surface = true;      ///< The surface detector of a buoyant body.
 };
 
 /// An autopilot's loops. Each lag is the time to 63% of a step, in s.
@@ -147,6 +160,7 @@ struct Network {
   alignas(32) S output_bias[kOutputs];
   alignas(32) S output_weight[kHidden + kInputs][kOutputs];  ///< hidden units, then inputs
   int signals = 0;                                           ///< the number of extra ones
+  bool for_observer = false;  ///< The observer of a rigid body takes these columns too.
 };
 
 }  // namespace hamadapt

@@ -10,6 +10,7 @@
 #include "hamadapt/state/tracker.hpp"
 #include "hamadapt/validation.hpp"
 #include "hamadapt/vehicles/kinds.hpp"
+#include "hamadapt/vehicles/rigid_body/boundary.hpp"
 
 namespace hamadapt::detail {
 
@@ -27,6 +28,8 @@ class Pipeline {
   using Kinds = typename Compiled<S, Body>::Kinds;
   using Allocation = Allocator<S, A, (A > 4 || !Kinds::kAlwaysTilts)>;  // Four rotors spare none.
   using Landing = LandDetector<S, Estimate<S, A, L>::kPadded>;
+  static constexpr bool kMayBeRigid = !Kinds::kAlwaysTilts;
+  using Bounds = std::conditional_t<kMayBeRigid, Boundary<S, A>, NoBoundary>;
 
  public:
   /// Everything that one vehicle carries from step to step. It holds no pointer.
@@ -47,6 +50,7 @@ class Pipeline {
     bool adapted;  // as the caller had set it at the last step
     bool started;
     Actuators<S, A, History> actuators;
+    typename Bounds::Memory boundary;
   };
 
   /// The values that pass between the stages. They are too large for a firmware's stack.
@@ -60,6 +64,7 @@ class Pipeline {
     Applied<S, A> applied;
     V6<S> external;  // the disturbance, as a body wrench
     Continuity continuity;
+    typename Bounds::Workspace boundary;
   };
 
   template <typename... BodyArguments>
@@ -72,8 +77,10 @@ class Pipeline {
     if (error_ != nullptr || config_error(config, network, History) != nullptr) {
       return false;
     }
-    error_ =
-        configure(config, config.law == Law::kComposite || config.law == Law::kPaper ? network : nullptr);
+    const bool observes = kMayBeRigid && config.law == Law::kObserver && network_error(network) == nullptr &&
+                          network->for_observer;
+    const bool learned = config.law == Law::kComposite || config.law == Law::kPaper;
+    error_ = configure(config, learned || observes ? network : nullptr);
     return error_ == nullptr;
   }
 
@@ -105,8 +112,8 @@ class Pipeline {
     const bool timed = within(dt, period_ * kShortestShare, kLongestPeriod);
     dt = timed ? dt : period_;
     meanwhile(0);
-    read_state(state, work.reading);
-    Status status = hold_.receive(memory.hold, reference, dt, work.target, work.continuity);
+    Status status = has_boundary() ? receive_within(memory, work, state, reference, dt)
+                                   : receive(memory, work, state, reference, dt);
     memory.actuators.advance(dt, lag_, traits_.lags_in_speed, depth_);
     meanwhile(1);
     if (memory.started || can_start(status, work)) {
@@ -120,13 +127,16 @@ class Pipeline {
     if (!memory.started) {
       allocator_.idle(memory.actuators.command);
     }
+    at_boundary([&](const auto& boundary) { boundary.leave(memory.boundary, dt, memory.actuators.command); });
     memory.status = status | work.reading.status | (timed ? kOk : kInvalidPeriod);
     return memory.status;
   }
 
   /// g u for the last command.
   [[nodiscard]] V6<S> wrench(const Memory& memory) const {
-    return body_.at(memory.tracker.last.motion.place).wrench(memory.actuators.command);
+    Outputs output = memory.actuators.command;
+    at_boundary([&](const auto& boundary) { boundary.curve().to_outputs(output); });
+    return body_.at(memory.tracker.last.motion.place).wrench(output);
   }
 
   [[nodiscard]] Setpoint<S> setpoint(const Memory& memory) const {
@@ -144,7 +154,34 @@ class Pipeline {
     return Compiled<S, Body>::has(law) && law_ == law;
   }
 
+  [[nodiscard]] HAMADAPT_INLINE bool has_boundary() const {
+    if constexpr (kMayBeRigid) {
+      return boundary_.is_on();
+    }
+    return false;
+  }
+
+  /// Calls `use` with a rigid body's boundary. For other kinds, that code is out of the way or not compiled.
+  template <typename Use>
+  HAMADAPT_INLINE void at_boundary([[maybe_unused]] const Use& use) const {
+    if constexpr (kMayBeRigid) {
+      if (boundary_.is_on()) {
+        apart(use);
+      }
+    }
+  }
+
+  template <typename Use>
+  HAMADAPT_APART void apart(const Use& use) const {
+    use(boundary_);
+  }
+
   const char* configure(const Config<S, A>& config, const Network<float, L>* network) {
+    if constexpr (kMayBeRigid) {
+      if (const char* error = boundary_.configure(config)) {
+        return error;
+      }
+    }
     if (!body_.configure(config.vehicle)) {
       return "vehicle: the mass matrix is not positive definite, or the actuators cannot drive each axis";
     }
@@ -167,7 +204,25 @@ class Pipeline {
     estimator_.configure(config, network, traits_.modelled);
     oscillation_.configure(config);
     allocator_.configure(config, traits_.priority);
+    at_boundary([&](const auto& boundary) { allocator_.limit_outputs(boundary.curve()); });
     return nullptr;
+  }
+
+  HAMADAPT_INLINE Status receive(Memory& memory, Workspace& work, const State<S>& state,
+                                 const Reference<S>& reference, S dt) const {
+    read_state(state, work.reading);
+    return hold_.receive(memory.hold, reference, dt, work.target, work.continuity);
+  }
+
+  HAMADAPT_APART Status receive_within(Memory& memory, Workspace& work, const State<S>& given,
+                                       const Reference<S>& asked, S dt) const {
+    State<S> state = given;
+    Reference<S> reference = asked;
+    at_boundary([&](const auto& boundary) {
+      boundary.enter(memory.boundary, dt, state, reference, memory.actuators.command,
+                     memory.estimator.wrench);
+    });
+    return receive(memory, work, state, reference, dt);
   }
 
   /// The first step needs a reference, and all of the state that this uses.
@@ -212,13 +267,18 @@ class Pipeline {
       memory.tracker.offset = {};
     }
     memory.adapted = memory.adapting;
-    Status status = guidance_.guide(memory.guidance, motion, work.continuity, sets_out, work.seen.blindness,
+    const Motion<S>* guided = &motion;
+    at_boundary([&](const auto& boundary) { guided = &boundary.guided(motion, work.boundary); });
+    Status status = guidance_.guide(memory.guidance, *guided, work.continuity, sets_out, work.seen.blindness,
                                     dt, work.target);
     meanwhile(3);
     status |= estimate(memory, work, extras, adapts, learns, dt);
     meanwhile(4);
     predict(memory, work);
-    status |= control(memory, work);
+    at_boundary([&](const auto& boundary) {
+      boundary.prepare(memory.boundary, work.seen, work.target, work.external, dt, motion);
+    });
+    status |= control(memory, work, dt);
     meanwhile(5);
     oscillation_.listen(memory.oscillation,
                         grounded || Landing::in_contact(memory.landing) ? V3<S>{} : memory.demand.error.rate,
@@ -301,7 +361,7 @@ class Pipeline {
   }
 
   /// Position, attitude and rate, by the kind's law; then allocation.
-  HAMADAPT_STAGE Status control(Memory& memory, Workspace& work) const {
+  HAMADAPT_STAGE Status control(Memory& memory, Workspace& work, S dt) const {
     const Motion<S>& motion = work.seen.sample.motion;
     const Matrices& matrices = body_.at(memory.tracker.last.motion.place);
     const Situation<S> situation{motion,
@@ -313,11 +373,16 @@ class Pipeline {
                                  larger(memory.efficiency, S(1))};
     kind_.visit([&](const auto& kind)
                     HAMADAPT_ALWAYS { kind.control(body_, matrices.mass, situation, memory.demand); });
+    Status status = kOk;
+    at_boundary([&](const auto& boundary) {
+      status = boundary.limit(memory.boundary, matrices, motion, work.target, memory.actuators.command, dt,
+                              memory.estimator.estimate.weights + 6, memory.demand.wrench);
+    });
     const S* const weak = faults(memory.estimator.estimate);
     const V6<S> wrench = allocator_.overdriven(matrices, weak, memory.actuators.output, memory.demand.wrench);
     const bool finite = squared(memory.demand.rate) + dot(memory.demand.attitude, memory.demand.attitude) <
                         Plausible<S>::kLength;
-    return allocator_.allocate(matrices, weak, wrench, work.allocator, memory.actuators.command) |
+    return status | allocator_.allocate(matrices, weak, wrench, work.allocator, memory.actuators.command) |
            (memory.demand.limited ? kLimited : kOk) | (finite ? kOk : kNumerical);
   }
 
@@ -346,6 +411,7 @@ class Pipeline {
   int depth_ = 2;
   Law law_ = Law::kNone;
   bool detects_landing_ = false;
+  Bounds boundary_{};
 };
 
 }  // namespace hamadapt::detail

@@ -14,7 +14,7 @@ constexpr bool within(S value, S low, S high) {
 
 template <typename S>
 const char* gains_error(const Gains<S>& g) {
-  constexpr S kHuge = S(1e9);
+  constexpr S kHuge = S(1e18);  // A large ship has gains of 1e11.
   constexpr S kTiny = S(1e-12);
   for (int i = 0; i < 3; ++i) {
     if (!within(g.position[i], S(0), kHuge) || !within(g.attitude[i], S(0), kHuge) ||
@@ -32,7 +32,7 @@ const char* gains_error(const Gains<S>& g) {
   }
   for (const S value : {g.c_position, g.c_velocity, g.c_attitude, g.c_rate}) {
     if (!within(value, S(0), kHuge)) {
-      return "gains: the paper's c gains must be from 0 to 1e9";
+      return "gains: the paper's c gains must be from 0 to 1e18";
     }
   }
   if (!within(g.filter_bandwidth, S(0.01), S(1e4)) || !within(g.max_speed, kTiny, kHuge)) {

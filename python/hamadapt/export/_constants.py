@@ -101,14 +101,15 @@ def sizes_header(settings: Settings, recording: Recording) -> str:
 
 def constants_header(settings: Settings, recording: Recording, tight: Gains | None) -> str:
     """hamadapt_constants.hpp."""
-    actuators, model = settings.vehicle.actuators, settings.model
+    actuators, columns = settings.vehicle.actuators, settings.network()
     config = settings.config()
     config["vehicle"] = {"actuators": actuators, **config["vehicle"]}
+    config["vehicle"]["kind"] = f"hamadapt::Kind::k{settings.vehicle._kind.name.title().replace('_', '')}"
     config["law"] = f"hamadapt::Law::k{settings.law.title()}"
     config["output"] = f"hamadapt::Output::k{settings.output.title()}"
     network = "constexpr const hamadapt::Network<float, kFeatures>* kNetwork = nullptr;"
-    if model is not None:
-        weights = _initializer(_packed(model._network))
+    if columns is not None:
+        weights = _initializer(_packed(columns) | {"for_observer": settings.model is None})
         network = (
             f"constexpr hamadapt::Network<float, kFeatures> kWeights = {weights};\n"
             "constexpr const hamadapt::Network<float, kFeatures>* kNetwork = &kWeights;"
@@ -129,7 +130,7 @@ static_assert(HAMADAPT_ACTUATORS == {actuators} && HAMADAPT_COMMANDS == {len(rec
                   HAMADAPT_SIGNALS == {len(recording.signals)} && HAMADAPT_PERIOD == {_number(settings.dt)},
               "hamadapt_sizes.h belongs to another export");
 
-constexpr int kFeatures = {0 if model is None else model.features};
+constexpr int kFeatures = {0 if columns is None else len(columns.prior_mean)};
 constexpr int kHistory = {history};
 
 constexpr hamadapt::Config<float, HAMADAPT_ACTUATORS> kConfig = {_initializer(config)};

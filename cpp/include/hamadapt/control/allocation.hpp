@@ -27,9 +27,10 @@ HAMADAPT_INLINE S lift_efficiency(const BodyMatrices<S, A>& matrices, const S* f
 }
 
 /// What a saturated vehicle keeps.
-enum class Priority : std::uint8_t { kDirection, kTilt };
+enum class Priority : std::uint8_t { kDirection, kTilt, kTurn };
 
-/// Without `MaySearch` it has no least squares, which spares a quadrotor's firmware 2 KB.
+/// Without `MaySearch` it serves only a multirotor with no rotor to spare, which spares a quadrotor's
+/// firmware 2 KB.
 template <typename S, int A, bool MaySearch = true>
 class Allocator {
  public:
@@ -45,7 +46,7 @@ class Allocator {
       searches_ = searches_ ||
                   (priority == Priority::kDirection && vehicle.command_min[j] * vehicle.command_max[j] >= 0);
     }
-    searches_ = searches_ || is_redundant(vehicle);
+    searches_ = searches_ || is_redundant(vehicle) || priority == Priority::kTurn;
     driven_axes(vehicle, driven_);
     most_yaw_ = config.gains.max_yaw_feedback > 0 ? config.gains.max_yaw_feedback : kOverflow;
     const auto reached = [&config](S time_constant) {
@@ -53,6 +54,13 @@ class Allocator {
       return x * mean_decay(x);
     };
     overdrive_ = reached(smaller(vehicle.lag, config.gains.response_time)) / reached(vehicle.lag) - 1;
+  }
+
+  /// For actuators whose outputs at the ends of their range are not their commands.
+  template <typename Curve>
+  void limit_outputs(const Curve& curve) {
+    curve.to_outputs(limits_.low);
+    curve.to_outputs(limits_.high);
   }
 
   /// What to ask of lagging actuators, now at `output`, so that they reach `wrench` in the response time.
@@ -131,7 +139,7 @@ class Allocator {
       status = kNumerical;
     } else if (MaySearch && searches_) {
       status = search(matrices, wrench, reach, work, output) ? kOk : kSaturated;
-    } else if (priority_ == Priority::kTilt) {
+    } else if (!MaySearch || priority_ == Priority::kTilt) {
       fit_multirotor(matrices.inverse_input, wrench, reach, output);
     } else {
       fit_rigid_body(reach, output);
@@ -190,7 +198,8 @@ class Allocator {
   S most_yaw_;  // N m of overdrive
   Priority priority_;
   bool driven_[6];
-  bool searches_;  // by least squares, as there are actuators to spare, or some that cannot reverse
+  bool searches_;  // by least squares, as there are actuators to spare, some cannot reverse, or the turn
+                   // comes first
 };
 
 }  // namespace hamadapt::detail

@@ -38,6 +38,7 @@ class ReferenceFilter {
     const Gains<S>& gains = config.gains;
     braking_ = braking;
     free_ = free_mask(config.vehicle).linear;
+    free_ = config.vehicle.look_ahead > 0 ? V3<S>{1, 1, free_.z()} : free_;
     const int axis = free_.x() > 0 ? 0 : free_.y() > 0 ? 1 : 2;
     max_speed_ = kCruise * gains.max_speed;
     max_acceleration_ = squared(free_) > 0 ? gains.max_acceleration : S(0);

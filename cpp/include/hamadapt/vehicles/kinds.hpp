@@ -65,7 +65,7 @@ class OneOf {
 };
 
 template <typename S>
-using AnyKind = OneOf<Multirotor<S>, AboveAutopilot<S>, FullyActuated<S>>;
+using AnyKind = OneOf<Multirotor<S>, AboveAutopilot<S>, RigidBodyLaw<S>>;
 
 /// A body that has a `kKind` and a `kLaw`, as an export's has, gets the code of those alone.
 template <typename S, typename Body, typename = void>

@@ -18,22 +18,53 @@ class RigidBodyRule {
     wrench_scale(vehicle, scale);
     const S response = smaller(vehicle.lag, larger(Robust<S>::kLeastResponse, vehicle.lag / kOverdrive));
     const S latency = Robust<S>::latency(config, response);
-    const S heaviest =
-        larger(vehicle.mass_matrix[0][0], larger(vehicle.mass_matrix[1][1], vehicle.mass_matrix[2][2]));
-    Gains<S> gains = Robust<S>::common(response, kShapedShare * scale[0] / heaviest);
+    const Size size = size_of(vehicle, scale);
+    Gains<S> gains = Robust<S>::common(response, kShapedShare * size.acceleration);
     S pace = 1;  // the damping of the first free axis
     for (int i = 5; i >= 0; --i) {
-      const S speed =
-          smaller(kSpeed[i / 3] / latency, std::sqrt(scale[i] / vehicle.mass_matrix[i][i] / kReach[i / 3]));
-      set_loop(gains, vehicle, i, square(speed), kDamping * speed);
-      pace = vehicle.free_axes[i] ? kDamping * speed : pace;
+      const bool steered = i == 1 && vehicle.look_ahead > 0;  // The point ahead has the same gains both ways.
+      const int like = steered ? 0 : i;
+      const S reach = i < 3 ? larger(kReach[0], kReachOfSize * size.length) : kReach[1];
+      S speed =
+          smaller(kSpeed[i / 3] / latency, std::sqrt(scale[like] / vehicle.mass_matrix[like][like] / reach));
+      speed =
+          vehicle.wave_period > 0 ? smaller(speed, kBelowWaves * 2 * kPi<S> / vehicle.wave_period) : speed;
+      // A drive's own loop is the damping. Ours would only add the noise and the delay of the velocity.
+      const S damping = vehicle.speed_lag > 0 ? 1 / vehicle.speed_lag : kDamping * speed;
+      const S closing = vehicle.speed_lag > 0 ? smaller(speed, kBelowDrive * damping) : speed / kDamping;
+      const S mass = vehicle.mass_matrix[like][like] / larger(vehicle.mass_matrix[i][i], S(1e-9));
+      set_loop(gains, vehicle, i, closing * damping * mass, damping * mass);
+      pace = vehicle.free_axes[i] && !vehicle.passive_axes[i] ? kDamping * speed : pace;
     }
     set_outer(gains, vehicle, config.law == Law::kComposite ? kLearned : kObserver, pace, 2);
-    gains.max_speed = smaller(Robust<S>::kMaxSpeed, kStoppingTime * gains.max_acceleration);
+    gains.max_jerk = gains.max_acceleration / larger(Robust<S>::kRamp, kRampLatencies * latency);
+    gains.max_speed = vehicle.speed_lag > 0
+                          ? kCruise * size.top_speed
+                          : larger(smaller(Robust<S>::kMaxSpeed, kStoppingTime * gains.max_acceleration),
+                                   std::sqrt(gains.max_acceleration * size.length));
     return gains;
   }
 
  private:
+  struct Size {
+    S length;        // m: the radius of gyration in yaw
+    S acceleration;  // m/s^2, of its heaviest driven axis under all of the thrust
+    S top_speed;     // m/s, of a drive with its own loop
+  };
+
+  template <int A>
+  static Size size_of(const Vehicle<S, A>& vehicle, const S (&scale)[6]) {
+    const auto& mass = vehicle.mass_matrix;
+    S heaviest = mass[0][0];
+    for (int i = 1; i < 3; ++i) {
+      heaviest = vehicle.free_axes[i] && !vehicle.passive_axes[i] ? larger(heaviest, mass[i][i]) : heaviest;
+    }
+    const S acceleration = scale[0] / heaviest;
+    const S top_speed = acceleration * vehicle.speed_lag;
+    return {std::sqrt(larger(mass[5][5], S(0)) / mass[0][0]),
+            vehicle.speed_lag > 0 ? smaller(acceleration, top_speed / kSpinUp) : acceleration, top_speed};
+  }
+
   template <int A>
   static Gains<S> precise_gains(const Config<S, A>& config) {
     constexpr S kMostOverdrive = 4;
@@ -47,7 +78,11 @@ class RigidBodyRule {
     for (int i = 5; i >= 0; --i) {
       const S speed = rule.bandwidth(i, kFastest[i / 3], kWholeAuthority[i / 3]);
       set_loop(gains, config.vehicle, i, square(speed), kDamping * speed);
-      pace = config.vehicle.free_axes[i] ? speed : pace;
+      pace = config.vehicle.free_axes[i] && !config.vehicle.passive_axes[i] ? speed : pace;
+    }
+    if (config.vehicle.look_ahead > 0) {
+      gains.position[1] = gains.position[0];
+      gains.velocity[1] = gains.velocity[0];
     }
     rule.complete(gains, kPacing[config.law == Law::kComposite ? 1 : 0], pace, 2);
     return gains;
@@ -60,8 +95,15 @@ class RigidBodyRule {
   static constexpr S kDamping = S(1.6);               // twice the damping ratio
   static constexpr S kShapedShare = S(0.3);           // of the authority; drag and feedback need the rest
   static constexpr S kStoppingTime = S(0.7);          // s from the most speed
+  static constexpr S kReachOfSize =
+      S(0.25);                              // of the length, for a large body: it is not held to centimetres
+  static constexpr S kBelowWaves = S(0.2);  // of their frequency, where the wave filter costs no phase
+  static constexpr S kBelowDrive = S(0.5);  // of a drive's bandwidth: a damping ratio of 0.7
+  static constexpr S kRampLatencies = 2;    // to full acceleration
+  static constexpr S kCruise = S(0.5);      // of a drive's top speed; turning needs the rest
+  static constexpr S kSpinUp = S(0.5);      // s to that top speed, at least: a quicker start spins the wheels
   // No loop lies between the force and the actuators, so the estimator can be as fast as the feedback.
-  static constexpr Outer kObserver{0, 0.4F, 0.03F, 0.2F, {1.7F, 0.55F, 0.55F, 0.25F, 0}};
+  static constexpr Outer kObserver{0, 0.4F, 0.03F, 0.2F, {1.7F, 0.55F, 0.55F, 0.25F, 0.4F}};
   static constexpr Outer kLearned{0, 0.4F, 0.03F, 0.2F, {1.0F, 0.2F, 0.2F, 0.4F, 0.3F}};
 };
 
