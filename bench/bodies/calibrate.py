@@ -13,7 +13,6 @@ import numpy as np
 
 from hamadapt import Vehicle
 from hamadapt.logs import Log, calibrate
-
 from hamadapt.sim import wander
 
 from ._cases import Case

@@ -34,7 +34,8 @@ _LEAST_NOISE = 1e-4  # SI units: exact logs would give all weight to the solver'
 _OUTLIER = 4.0  # times the usual mean square: a window beyond it, with a collision say, counts for less
 _TWIST_SPREAD = 0.5  # of its scatter: how far a logged twist may be wrong. A heavily damped one hardly shows.
 _ANCHOR = 1e-3  # the spread of the one figure that sets the scale
-_ITERATIONS, _SETTLED = 25, 2e-3  # at most; the share of the cost below which a step ends the fit
+_FIRST_NODES, _ROUGHLY_SETTLED = 4, 0.05  # their number doubles when a step removes less than that share
+_ITERATIONS, _SETTLED = 40, 2e-3  # at most; the share of the cost below which a step ends the fit
 _DAMPINGS = (0.0, 1e-4, 1e-3, 1e-2, 0.1, 1.0, 10.0)  # tried side by side in each step
 _CURVE = ("dead_band", "reverse_gain", "expo", "lag", "delay")
 
@@ -83,7 +84,7 @@ class Identification:
         logged = np.repeat(["velocity" not in derived, "rate" not in derived], 3)
         self._scored = np.r_[horizontal, axes[2:], axes & logged]
         self._loose = np.flatnonzero(np.r_[horizontal, axes[2:], axes])
-        self.noise = np.ones(12)
+        self.noise, self._nodes = np.ones(12), _FIRST_NODES
         self._twist_spread = _TWIST_SPREAD * self._twist.numpy().std((0, 1)) + _LEAST_NOISE
 
     def _cut(self, window: float) -> None:
@@ -153,14 +154,17 @@ class Identification:
         curves, which = np.unique(np.hstack([values[name] for name in _CURVE]), axis=0, return_inverse=True)
         rows = [np.flatnonzero(which.ravel() == k)[0] for k in range(len(curves))]
         outputs = np.array([self._outputs({name: values[name][row] for name in _CURVE}) for row in rows])
-        output, ramp = torch.tensor(outputs[which.ravel()]).transpose(0, 1).flatten(1, 2)
+        nodes = slice(self._nodes)
+        output, ramp = (
+            torch.tensor(outputs[..., : self._nodes - 1, :][which.ravel()]).transpose(0, 1).flatten(1, 2)
+        )
         offset = torch.tensor(offsets)
         rotation = (self._rotation[:, 0] @ torch.linalg.matrix_exp(hat(offset[..., 3:6]))).flatten(0, 1)
         twist, none = (
             (self._twist[:, 0] + offset[..., 6:]).flatten(0, 1),
             torch.zeros(len(rotation), 3).double(),
         )
-        duration = torch.tensor(np.diff(self._time)).repeat(count, 1)
+        duration = torch.tensor(np.diff(self._time[:, nodes])).repeat(count, 1)
         moved, rotation, twist = (
             part.unflatten(0, (count, -1))
             for part in Candidates(self._vehicle, values, per_window).follow(
@@ -168,9 +172,11 @@ class Identification:
             )
         )
         # Half the sum of the cross products of the axes is the sine of the turn, in the world.
-        turn = torch.linalg.cross(self._rotation[None], rotation, dim=-2).sum(-1) / 2
-        turn = (self._rotation * turn[..., None]).sum(-2)
-        errors = torch.cat([moved + offset[:, :, None, :3] - self._moved, turn, twist - self._twist], -1)
+        turn = torch.linalg.cross(self._rotation[None, :, nodes], rotation, dim=-2).sum(-1) / 2
+        turn = (self._rotation[:, nodes] * turn[..., None]).sum(-2)
+        errors = torch.cat(
+            [moved + offset[:, :, None, :3] - self._moved[:, nodes], turn, twist - self._twist[:, nodes]], -1
+        )
         return errors[..., self._scored].nan_to_num(1e3, 1e3, -1e3).clamp(-1e3, 1e3)
 
     def _prior(self) -> Array:
@@ -212,9 +218,14 @@ class Identification:
         return errors[0], by_vector, change[len(groups) :].transpose(1, 2, 0) / _START_DIFFERENCE
 
     def fit(self, tell: Progress) -> None:
+        """A wrong model may tumble within a window, so the first steps see only the start of each."""
+        whole = self._time.shape[1]
         for iteration in range(_ITERATIONS):
             tell("fitting", iteration, _ITERATIONS)
-            if self._step() < _SETTLED:
+            gain = self._step()
+            if self._nodes < whole and gain < _ROUGHLY_SETTLED:
+                self._nodes = min(2 * self._nodes, whole)
+            elif gain < _SETTLED:
                 break
         tell("fitting", _ITERATIONS, _ITERATIONS)
 
@@ -228,9 +239,9 @@ class Identification:
             trust * (part - by_start @ (absorb @ part)) for part in (by_vector, errors[..., None])
         )
         # A fault of the model, unlike noise, repeats from node to node. So many nodes count as one.
-        misses = left[:, :-6].reshape(self.count, self._time.shape[1], -1)
+        misses = left[:, :-6].reshape(self.count, self._nodes, -1)
         alike = np.clip((misses[:, 1:] * misses[:, :-1]).sum() / np.square(misses).sum(), 0, 0.9)
-        nodes = min((1 + alike) / (1 - alike), self._time.shape[1])
+        nodes = min((1 + alike) / (1 - alike), self._nodes)
         pulls, prior, flat = (
             (design * left).sum(1) / nodes,
             self._prior(),
