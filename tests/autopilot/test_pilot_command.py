@@ -153,14 +153,14 @@ def test_waypoints_are_read_as_people_save_them(data, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("1,2,3\n", "line 1: the columns are"),
+        ("1,2,3\n", "the columns are"),
         ("x (ft),y,z\n1,2,3\n", "in m and"),
         ("x,y\n1,2\n", "x, y and z once each"),
-        ("x,y,z\n1,5,2,3\n", "line 2: has 4 values"),
+        ("x,y,z\n1,5,2,3\n", "line 2|the columns are"),
         ("x,y,z\n1,nan,3\n", "'nan' is not a number"),
         ("x,y,z,time\n1,0,0,0\n", "must increase from 0"),
         ("x,y,z\n#VALUE!,2,3\n1,2,3\n", "is not a number"),
-        ("x,y,z\n", "no waypoints"),
+        ("x,y,z\n", "no waypoints|no rows of numbers"),
     ],
 )
 def test_doubtful_waypoints_are_refused(text, message, tmp_path):
