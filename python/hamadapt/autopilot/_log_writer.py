@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from .._support.errors import HamadaptError
+from .._support.log_columns import column_names, signal_column
 from .._support.types import PathLike
 
+_FORMAT = 2  # of a saved log: the first that has signals and commands to an autopilot
 _SYNC_ROWS = 100  # between writes to the disk itself, for when the power goes too
 
 
@@ -19,9 +21,6 @@ class LogWriter:
     """Rows wait until they are known to have been obeyed. A thread writes them, as a disk can stall."""
 
     def __init__(self, path: PathLike, max_thrust: float) -> None:
-        from ..logs import _log  # Now, so that no import holds the interpreter in flight.
-
-        self._format = _log
         self.path, self._max_thrust = Path(path), max_thrust
         if self.path.suffix.lower() != ".csv":
             raise HamadaptError(f"{path}: a flight's log is written as .csv")
@@ -70,22 +69,21 @@ class LogWriter:
         except Exception as error:  # The flight's thread raises it.
             self._error = error
 
+    def _columns(self, row: dict[str, Any]) -> dict[str, float]:
+        columns: dict[str, float] = {}
+        for key, value in row.items():
+            if key == "signals":
+                columns |= {signal_column(name): number for name, number in value.items()}
+            elif np.ndim(value):
+                columns |= dict(zip(column_names(key, len(value)), value, strict=True))
+            else:
+                columns[key] = value
+        return columns | {"max_thrust": self._max_thrust, "applied_gain": 1.0, "hamadapt_format": _FORMAT}
+
     def _write(self, rows: list[dict[str, Any]]) -> None:
-        fields: dict[str, Any] = {
-            key: np.array([row[key] for row in rows]) for key in rows[0] if key != "signals"
-        }
-        signals = {name: np.array([row["signals"][name] for row in rows]) for name in rows[0]["signals"]}
-        log = self._format.Log(**fields, signals=signals, report={"max_thrust": self._max_thrust})
-        columns: dict[str, Any] = {}
-        for key, value in self._format.saved_arrays(log).items():
-            wide = np.ndim(value) == 2
-            columns |= (
-                self._format.split_columns(key, value) if wide else {key: np.broadcast_to(value, len(rows))}
-            )
-        lines = [] if self._written else [",".join(columns)]
-        lines += [
-            ",".join(f"{x:.12g}" for x in row) for row in np.column_stack(list(columns.values())).tolist()
-        ]
+        table = [self._columns(row) for row in rows]
+        lines = [] if self._written else [",".join(table[0])]
+        lines += [",".join(f"{number:.12g}" for number in row.values()) for row in table]
         self._file.write("\n".join(lines) + "\n")
         self._file.flush()
         before, self._written = self._written, self._written + len(rows)

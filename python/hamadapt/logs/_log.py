@@ -3,19 +3,15 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 import numpy as np
 
 from .._support.errors import HamadaptError
 from .._support.files import atomic_path
+from .._support.log_columns import column_names, signal_column
 from .._support.types import Array, PathLike
 
 FORMAT = 2  # adds signals, the specific force, and commands to an autopilot
-SIGNAL_PREFIX = "signal_"
-AXES = dict.fromkeys(("position", "velocity_world", "rate_body", "specific_force", "rate_command"), "xyz")
-AXES |= {"attitude_command": "xyzw"}
-QUATERNIONS = {"quaternion_xyzw": "xyzw", "quaternion_wxyz": "wxyz"}
 _WIDTHS = {"position": 3, "quaternion_xyzw": 4, "velocity_world": 3, "rate_body": 3, "command": None}
 _OPTIONAL_WIDTHS = {"specific_force": 3, "rate_command": 3, "attitude_command": 4}
 
@@ -94,19 +90,6 @@ class Log:
             else:
                 with temporary.open("wb") as file:
                     np.savez(file, **arrays)
-
-
-def signal_column(name: str) -> str:
-    """The standard name of a signal's column, which holds nothing that a table would misread."""
-    return SIGNAL_PREFIX + quote(name, safe="")
-
-
-def column_names(key: str, width: int) -> list[str]:
-    """Of a 2-D array's columns: standard names where `key` is one, else `key_0`, `key_1`, ..."""
-    axes = AXES.get(key) or QUATERNIONS.get(key) or ""
-    if len(axes) == width:
-        return [f"{'quaternion' if key in QUATERNIONS else key}_{axis}" for axis in axes]
-    return [f"{key}_{i}" if key else str(i) for i in range(width)]
 
 
 def split_columns(key: str, array: Array) -> dict[str, Array]:

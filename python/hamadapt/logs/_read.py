@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._support.errors import HamadaptError
+from .._support.log_columns import signal_column
 from .._support.types import PathLike, Progress
 from .._vehicle import Vehicle, as_vehicle
 from ._calibration._wiring import wiring_fault
@@ -19,7 +20,7 @@ from ._columns import GRAVITY, SIGNAL, ColumnMap, Spec, load_columns
 from ._examine import IMPOSSIBLE, examine, is_collective
 from ._formats import LogSource, as_list, open_source
 from ._formats._source import Request, Source
-from ._log import Log, signal_column
+from ._log import Log
 from ._uses import NEED_POSITION
 
 

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..._support.errors import HamadaptError
+from ..._support.log_columns import AXES, QUATERNIONS, signal_column
 from ..._support.types import Array
-from .._log import AXES, QUATERNIONS, signal_column, split_columns
+from .._log import split_columns
 from ._source import Source, check_size
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 from urllib.parse import unquote
 
-from .._log import SIGNAL_PREFIX
+from ..._support.log_columns import SIGNAL_PREFIX
 from ._crazyflie import firmware_layout
 from ._source import Source
 

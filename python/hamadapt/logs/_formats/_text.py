@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 
 from ..._support.files import text_encoding
+from ..._support.log_columns import column_names
 from ..._support.tables import TextTable
-from .._log import column_names
 from ._source import Source
 
 
