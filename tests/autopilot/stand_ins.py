@@ -2,6 +2,7 @@
 
 import math
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -25,7 +26,7 @@ SAFE = {
 def hovering(kind, flying=True):
     """In a wind of 5 m/s, 3 m up, held by its pilot."""
     stand_in = StandIn(kind)
-    stand_in.parameters |= SAFE[kind]
+    stand_in.parameters |= SAFE[kind.partition("-")[0]]
     stand_in.body.wind = WIND
     if flying:
         stand_in.armed, body = True, stand_in.body
@@ -35,17 +36,43 @@ def hovering(kind, flying=True):
     return stand_in
 
 
+def assert_untouched(scene):
+    assert not any(scene.asked(name) for name in ("DO_SET_MODE", "COMPONENT_ARM_DISARM", "NAV_TAKEOFF"))
+    assert not [message for _, message in scene.autopilot.requests if message.get_type() == "PARAM_SET"]
+    assert scene.autopilot.target is None
+
+
 class Scene:
     """`rows` has the time, the position (north, east, down), the tilt, the throttle and the heading."""
 
     def __init__(self, kind, **settings):
         self.autopilot = hovering(kind, **settings)
         self.link = StandInLink(self.autopilot)
-        self.link.on_tick = self.tick
+        self.link.on_tick, self.others = self.tick, []
         self.rows, self.modes, self.events, self.taken_over, self.struck = [], [], [], None, None
+
+    def station(self, system, seen=True, streams=0):
+        """A ground station. One that routes our link is not `seen`, and sets the rate of all `streams`."""
+        codecs = [mavlink.MAVLink(SimpleNamespace(write=self.autopilot.feed), system, 190)]
+        codecs += [mavlink.MAVLink(self.autopilot, system, 190)] * seen  # The autopilot passes it on.
+
+        def act(ticks):
+            if ticks % 200 == 1:
+                for codec in codecs:
+                    codec.heartbeat_send(mavlink.MAV_TYPE_GCS, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, 0)
+            if streams and ticks % 500 == 1:
+                codecs[0].request_data_stream_send(1, 1, mavlink.MAV_DATA_STREAM_ALL, streams, 1)
+
+        self.others.append(act)
+
+    def die(self):
+        """The program takes over, and is then heard no more."""
+        self.at(0.2, self.link, up=False, down=False)
 
     def tick(self):
         autopilot, body = self.autopilot, self.autopilot.body
+        for act in self.others:
+            act(len(self.rows))
         tilt = math.acos(min(body.down[2], 1))
         self.rows.append([autopilot.time, *body.position, tilt, body.throttle, body.yaw])
         if self.modes[-1:] != [autopilot.mode]:

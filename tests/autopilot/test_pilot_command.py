@@ -12,8 +12,7 @@ import pytest
 
 from autopilot.stand_ins import KINDS, QUAD, hovering
 from hamadapt import HamadaptError
-from hamadapt.autopilot import Pilot, load_waypoints
-from hamadapt.autopilot._paths import Course, chosen
+from hamadapt.autopilot import Pilot
 from hamadapt.logs import read_log
 from helpers import run_cli
 
@@ -26,9 +25,9 @@ def vehicle(tmp_path):
     return tmp_path / "quad.toml"
 
 
-def test_importing_it_loads_no_simulator_and_no_log_reader():
-    program = "import sys, hamadapt.autopilot; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout.split()
+def test_it_loads_no_simulator_and_no_log_reader_even_to_write_a_log(tmp_path):
+    program = "import sys, hamadapt.autopilot as a; a._log_writer.LogWriter('a.csv', 1); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True).split()
     parts = {name.split(".")[1] for name in loaded if name.startswith("hamadapt.")}
     assert "autopilot" in parts and not parts & {"sim", "logs", "learn", "_stand_in"}
 
@@ -52,6 +51,9 @@ def test_a_whole_flight_needs_neither_torch_nor_scipy(vehicle, tmp_path):
     assert json.loads(flown.stdout)["cause"] == "finished"
     assert "set ATC_ANGLE_BOOST from 1 to 0" in flown.stderr and "100 Hz, 10 ms, 0.0% lost" in flown.stderr
     assert len((tmp_path / "log.csv").read_text().splitlines()) > 390
+    (backup,) = tmp_path.glob("parameters-ardupilot-1-*.toml")
+    assert f"--restore-parameters {backup.name}" in flown.stderr and "old = 5.0" in backup.read_text()
+    assert "DRIFTS" in refused.stderr and "brakes" in json.loads(flown.stdout)["preflight"]["program_dies"]
 
 
 def test_an_exception_in_the_users_function_is_shown_after_the_hand_back(vehicle, tmp_path):
@@ -132,51 +134,3 @@ def test_what_is_no_link_is_not_opened(vehicle):
             Pilot(url, QUAD)
     with pytest.raises(HamadaptError, match="no heartbeat"):
         Pilot("udpin:127.0.0.1:0", QUAD, wait=0.05)
-
-
-@pytest.mark.parametrize(
-    "data",
-    [
-        b"x,y,z,time\n1.5,0,0,4\n1.5,2,-0.5,9\n",
-        "# saved\r\nTime (s);X [m];Y;Z;\r\n0;0;0;0;\r\n4;1,5;0;0;\r\n;;;;\r\n9;1,5;2;−0,5;".encode("utf-16"),
-        b"\xef\xbb\xbft  x  y  z\n4  1.5  0  0\n\n9  1.5  2  -0.5",
-    ],
-)
-def test_waypoints_are_read_as_people_save_them(data, tmp_path):
-    (tmp_path / "path.csv").write_bytes(data)
-    path, duration = load_waypoints(tmp_path / "path.csv")
-    assert duration == 9 and np.allclose(
-        [path(t).position for t in (0, 4, 9)], [[0, 0, 0], [1.5, 0, 0], [1.5, 2, -0.5]]
-    )
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("1,2,3\n", "the columns are"),
-        ("x (ft),y,z\n1,2,3\n", "in m and"),
-        ("x,y\n1,2\n", "x, y and z once each"),
-        ("x,y,z\n1,5,2,3\n", "line 2|the columns are"),
-        ("x,y,z\n1,nan,3\n", "'nan' is not a number"),
-        ("x,y,z,time\n1,0,0,0\n", "must increase from 0"),
-        ("x,y,z\n#VALUE!,2,3\n1,2,3\n", "is not a number"),
-        ("x,y,z\n", "no waypoints|no rows of numbers"),
-    ],
-)
-def test_doubtful_waypoints_are_refused(text, message, tmp_path):
-    (tmp_path / "path.csv").write_text(text)
-    with pytest.raises(HamadaptError, match=message):
-        load_waypoints(tmp_path / "path.csv")
-
-
-@pytest.mark.parametrize("name", ["hover", "figure-eight", "wander", "spiral", "diamond"])
-def test_a_named_course_goes_from_rest_to_rest_with_true_derivatives(name):
-    path, own = chosen(name, QUAD, 0)
-    course = Course(path, own or 5.0)
-    assert course.dip() < 1.2
-    times = np.arange(0, course.end + 0.01, 0.02)
-    rows = np.array([course.at(time, np.ones(3), 0.5)._rows() for time in times])
-    assert np.allclose(rows[0, :17], [1, 1, 1, *[0] * 12, 0.5, 0]) and np.allclose(
-        rows[-1, 3:15], 0, atol=1e-6
-    )
-    assert np.allclose(np.gradient(rows[:, :6], times, axis=0), rows[:, 3:9], atol=0.02)

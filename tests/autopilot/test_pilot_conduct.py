@@ -5,18 +5,11 @@ import signal
 
 import pytest
 
-from autopilot.stand_ins import KINDS, SAFE, Scene
-from hamadapt import HamadaptError, Reference, sim
-from hamadapt._support.errors import HamadaptWarning
+from autopilot.stand_ins import KINDS, SAFE, Scene, assert_untouched
+from hamadapt import HamadaptError, Reference, Status, sim
 from hamadapt.autopilot._link import mavlink
 
 EIGHT = sim.figure_eight()
-
-
-def assert_untouched(scene):
-    assert not any(scene.asked(name) for name in ("DO_SET_MODE", "COMPONENT_ARM_DISARM", "NAV_TAKEOFF"))
-    assert not [message for _, message in scene.autopilot.requests if message.get_type() == "PARAM_SET"]
-    assert scene.autopilot.target is None
 
 
 @pytest.mark.parametrize(
@@ -65,6 +58,7 @@ def test_a_parameter_that_cannot_be_read_is_refused(kind):
         (True, {"mode": "return"}, {}, "taken over only from"),
         (True, {"stick": (3.0, 0.0, 0.0)}, {}, "let it hover"),
         (True, {"estimating": False}, {}, "gives no position"),
+        (True, {"glitching": True}, {}, "gives no position|glitch"),
     ],
 )
 def test_a_wrong_start_is_refused(kind, flying, changes, options, message):
@@ -121,14 +115,11 @@ def test_states_that_come_late_end_the_flight():
     scene.assert_holds()
 
 
-@pytest.mark.parametrize(
-    ("kind", "changes", "cause"),
-    [("ardupilot", {"shift": (math.nan, 0, 0)}, "stale"), ("px4", {"estimating": False}, "estimator")],
-)
-def test_a_lost_estimate_is_handed_back(kind, changes, cause):
-    scene = Scene(kind)
-    scene.at(1.0, scene.autopilot, **changes)
-    assert scene.fly(EIGHT, 20.0).cause == cause
+def test_an_estimate_that_is_no_number_is_handed_back():
+    scene = Scene("ardupilot")
+    scene.at(1.0, scene.autopilot, shift=(math.nan, 0, 0))
+    outcome = scene.fly(EIGHT, 20.0)
+    assert outcome.cause == "stale" and not outcome.holding
     assert scene.asked("DO_SET_MODE", scene.struck)
     scene.assert_holds()
 
@@ -240,14 +231,6 @@ def test_leaving_the_link_does_not_end_the_pilots_landing_on_ardupilot():
     assert scene.modes == ["pilot", "ours", "land"] and not scene.autopilot.armed
 
 
-def test_a_ground_station_that_would_hide_our_loss_is_warned_of():
-    scene = Scene("ardupilot")
-    station = mavlink.MAVLink(scene.autopilot, 255, 190)  # ArduPilot passes its heartbeats on.
-    with scene.pilot() as pilot, pytest.warns(HamadaptWarning, match="ground station"):
-        station.heartbeat_send(mavlink.MAV_TYPE_GCS, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, 0)
-        pilot.fly(sim.hover(), 0.1)
-
-
 def test_several_vehicles_on_a_link_need_a_choice():
     def crowded():
         scene = Scene("px4", flying=False)
@@ -261,3 +244,55 @@ def test_several_vehicles_on_a_link_need_a_choice():
             pass
     with crowded().pilot(system=1) as pilot:
         assert pilot.check()["autopilot"] == "PX4"
+
+
+@pytest.mark.parametrize(
+    ("kind", "parameters", "mode", "words"),
+    [
+        ("px4", {"COM_OBL_RC_ACT": 0}, "Altitude", "only its height"),
+        ("px4", {}, "Land", "descends"),
+        ("px4-1.16", {"COM_OBL_RC_ACT": 0, "COM_POSCTL_NAVL": 1}, "Land", "descends"),
+        ("ardupilot", {"FS_EKF_ACTION": 2}, "AltHold", "only its height"),
+        ("ardupilot", {}, "Land", "descends"),
+    ],
+)
+def test_a_lost_position_ends_as_the_report_says_and_is_not_called_a_hold(kind, parameters, mode, words):
+    scene = Scene(kind)
+    scene.autopilot.parameters |= parameters
+    scene.at(0.5, scene.autopilot, estimating=False)
+    with scene.pilot() as pilot:
+        outcome = pilot.fly(EIGHT, 20.0)
+    assert (outcome.cause, outcome.mode) == ("estimator", mode) and words in pilot.preflight["position_lost"]
+    assert outcome.ending.endswith("no position hold: take over")
+
+
+@KINDS
+def test_a_glitch_ends_the_flight_only_if_it_lasts(kind):
+    scene = Scene(kind)
+    for time, glitching in ((0.2, True), (0.5, False), (1.5, True)):
+        scene.at(time, scene.autopilot, glitching=glitching)
+    outcome = scene.fly(sim.hover(), 20.0)
+    assert outcome.cause == "estimator" and "glitch" in outcome.reason and 2 <= outcome.duration < 2.5
+    assert "take over" in outcome.ending
+
+
+@KINDS
+def test_the_kill_switch_is_named(kind):
+    scene = Scene(kind)
+    scene.at(0.5, scene.autopilot, killed=True)
+    outcome = scene.fly(sim.hover(), 20.0)
+    assert outcome.cause == "killed" and outcome.duration < 0.8 and not outcome.holding
+    assert "kill switch" in outcome.ending and "has the vehicle" not in outcome.ending
+
+
+def test_the_controller_is_told_what_the_autopilot_says_of_the_ground():
+    scene, steps = Scene("px4"), []
+    landed = {
+        mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: lambda: scene.autopilot._codec.extended_sys_state_send(
+            0, 1
+        )
+    }
+    scene.events.append((1.0, lambda: scene.autopilot._senders.update(landed)))
+    scene.fly(sim.hover(), 0.1, on_step=steps.append)
+    grounded = [step.time for step in steps if step.status & Status.GROUNDED]
+    assert grounded and 1.0 < grounded[0] < 1.3

@@ -64,10 +64,12 @@ def test_an_estimate_that_creeps_does_not_wind_the_thrust_up_before_the_take_ove
     assert np.ptp(flown[:, 3]) < 0.2 and abs(flown[:, 5] - 0.405).max() < 0.08
 
 
-@pytest.mark.parametrize("degrees", [1100, 400])
-def test_a_gust_starts_no_swing_under_ardupilots_limit_of_acceleration(degrees):
-    scene = Scene("ardupilot")
-    scene.autopilot.parameters |= dict.fromkeys(("ATC_ACCEL_R_MAX", "ATC_ACCEL_P_MAX"), 100.0 * degrees)
+@pytest.mark.parametrize(("version", "degrees"), [("4.7", 1100), ("4.7", 400), ("4.6", 400)])
+def test_a_gust_starts_no_swing_under_ardupilots_limit_of_acceleration(version, degrees):
+    scene = Scene(f"ardupilot-{version}")
+    stem, scale = ("ATC_ACC", 1.0) if version == "4.7" else ("ATC_ACCEL", 100.0)
+    names = f"{stem}_R_MAX", f"{stem}_P_MAX"
+    scene.autopilot.parameters |= dict.fromkeys(names, scale * degrees)
     scene.at(0.2, scene.autopilot.body, wind=(-6.0, 0.0, 0.0))
     with scene.pilot(QUAD.replace(autopilot={"rate_lag": 0.04}), "physics", output="rates") as pilot:
         assert pilot.fly(sim.hover(), 4.0, max_error=2.0).finished

@@ -5,91 +5,90 @@ It shares no constant or conversion with the code that flies it, so that a mista
 
 import math
 import struct
-from collections.abc import Callable
 
 from ..autopilot._link import Message, mavlink
-from .body import Body, Vector, turned
+from . import versions
+from .body import Airframe, Vector, turned
+from .reporter import Reporter
 
 TICK = 0.005  # s
+_ROLES = ("pilot", "height", "ours", "hold", "return", "land")
 _MODES = {
-    "px4": {
-        "pilot": 3 << 16,
-        "ours": 6 << 16,
-        "hold": 0x0304_0000,
-        "return": 0x0504_0000,
-        "land": 0x0604_0000,
-    },
-    "ardupilot": {"pilot": 5, "ours": 4, "hold": 17, "return": 6, "land": 9},
+    "px4": dict(zip(_ROLES, (3 << 16, 2 << 16, 6 << 16, 0x0304_0000, 0x0504_0000, 0x0604_0000), strict=True)),
+    "ardupilot": dict(zip(_ROLES, (5, 2, 4, 17, 6, 9), strict=True)),
 }
-_STOCK: dict[str, dict[str, float]] = {
-    "px4": {"COM_OF_LOSS_T": 1.0, "COM_OBL_RC_ACT": 0},
-    "ardupilot": {"GUID_OPTIONS": 0, "ATC_ANGLE_BOOST": 1, "GUID_TIMEOUT": 3.0, "MAV_GCS_SYSID": 255}
-    | {"FS_GCS_ENABLE": 0, "FS_GCS_TIMEOUT": 5.0, "FS_OPTIONS": 16}
-    | {"ATC_ACCEL_R_MAX": 110_000.0, "ATC_ACCEL_P_MAX": 110_000.0},
-}
+# What ArduPilot sends at the rate of a ground station's REQUEST_DATA_STREAM.
+_IN_STREAMS = ("LOCAL_POSITION_NED", "GLOBAL_POSITION_INT", "SYS_STATUS", "EKF_STATUS_REPORT", "VFR_HUD")
 _LANDING_SPEED, _CLIMB_RANGE = 0.7, 5.0  # m/s
 _STILL = (0.0, 0.0, 0.0)
 
 
 class StandIn:
-    """Modes go by their roles: "pilot", "ours", "hold", "return" and "land".
+    """Modes go by their roles: "pilot", "height", "ours", "hold", "return" and "land".
 
     Attributes:
         parameters: An int among them travels as an integer.
         stick: The velocity that the pilot asks for, in the pilot's mode.
         shift, turn: What the estimate adds to the true position and heading. Count a change in `resets`.
+        estimating, glitching: Whether the estimator has a position, and whether it rejects its fixes.
+        rc, gps: Whether it has them. Without GPS it flies on motion capture.
+        killed: The kill switch.
         requests: The time and the message of every command and PARAM_SET.
     """
 
-    def __init__(self, kind: str, system: int = 1) -> None:
-        self.px4, self._modes, self.parameters = kind == "px4", _MODES[kind], dict(_STOCK[kind])
-        self.body, self.time, self.mode, self.armed = Body(), 0.0, "pilot", False
+    def __init__(self, name: str, system: int = 1) -> None:
+        kind, self.version = versions.parse(name)
+        self.px4, self._modes = kind == "px4", _MODES[kind]
+        self.parameters = versions.stock(kind, self.version)
+        self.body, self.time, self.mode, self.armed = Airframe(), 0.0, "pilot", False
+        self.rc, self.gps, self.glitching, self.killed = True, True, False, False
+        self._told_killed = False
         self.stick: Vector = _STILL
         self.shift: Vector = _STILL
         self.turn, self.resets, self.estimating = 0.0, 0, True
         self.requests: list[tuple[float, Message]] = []
         self.target: Message = None
         self._target_time, self._station_time = -math.inf, math.inf
-        self._station_lost = False
+        self.station_lost = False
         self._rates: Vector = _STILL
         self._climb_to: Vector | None = None
         self._out: list[bytes] = []
         self._codec = mavlink.MAVLink(self, system, 1)
         self._codec.robust_parsing = True
-        self._senders: dict[int, Callable[[], None]] = {
-            mavlink.MAVLINK_MSG_ID_HEARTBEAT: self._send_heartbeat,
-            mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED: self._send_position,
-            mavlink.MAVLINK_MSG_ID_ATTITUDE_QUATERNION: self._send_attitude,
-            mavlink.MAVLINK_MSG_ID_SCALED_IMU: self._send_accelerometer,
-            mavlink.MAVLINK_MSG_ID_ATTITUDE_TARGET: self._send_throttle,
-            mavlink.MAVLINK_MSG_ID_SYS_STATUS: lambda: self._codec.sys_status_send(
-                0, 0, 0, 0, 12_000, *[0] * 8
-            ),
-            mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: self._send_landed,
-        }
-        if self.px4:
-            self._senders[mavlink.MAVLINK_MSG_ID_ODOMETRY] = self._send_odometry
-        health = (
-            mavlink.MAVLINK_MSG_ID_ESTIMATOR_STATUS if self.px4 else mavlink.MAVLINK_MSG_ID_EKF_STATUS_REPORT
-        )
-        self._senders[health] = self._send_health
+        self._senders = Reporter(self, self._codec).senders()
         self._ticks, self._intervals = 0, {mavlink.MAVLINK_MSG_ID_HEARTBEAT: round(1 / TICK)}
 
     def write(self, packet: bytes) -> None:
         self._out.append(packet)
 
+    def sign(self, key: bytes) -> None:
+        self._codec.signing.secret_key, self._codec.signing.sign_outgoing = key, True
+
     def feed(self, data: bytes) -> None:
+        enforced = self.parameters.get("SYSID_ENFORCE") or int(self.parameters.get("MAV_OPTIONS", 0)) & 1
         for message in self._codec.parse_buffer(data) or []:
-            if getattr(message, "target_system", 0) in (0, self._codec.srcSystem):
+            source, own = message.get_srcSystem(), self._codec.srcSystem
+            if getattr(message, "target_system", 0) in (0, own) and (
+                not enforced or source == own or self._watches(source)
+            ):
                 self._read(message)
+
+    def _watches(self, system: int) -> bool:
+        first = self.parameters.get("MAV_GCS_SYSID", self.parameters.get("SYSID_MYGCS", -1))
+        return system == first or first <= system <= self.parameters.get("MAV_GCS_SYSID_HI", -1)
+
+    @property
+    def custom_mode(self) -> int:
+        return self._modes[self.mode]
 
     def advance(self) -> bytes:
         """One tick. Gives what it sent since the last."""
         self._ticks += 1
         self.time = self._ticks * TICK
         self._watch()
-        throttle, rates = self._control() if self.armed else (0.0, _STILL)
-        most = TICK * math.radians(self.parameters.get("ATC_ACCEL_R_MAX", math.inf) / 100)
+        throttle, rates = self._control() if self.armed and not self.killed else (0.0, _STILL)
+        limit = self.parameters.get("ATC_ACC_R_MAX", self.parameters.get("ATC_ACCEL_R_MAX", 0) / 100)
+        most = TICK * math.radians(limit or math.inf)
         self._rates = [
             old + min(max(new - old, -most), most) for old, new in zip(self._rates, rates, strict=True)
         ]
@@ -106,29 +105,54 @@ class StandIn:
             self.time - self._target_time > self.parameters["COM_OF_LOSS_T" if self.px4 else "GUID_TIMEOUT"]
         )
 
+    def _can_run(self, mode: str) -> bool:
+        if mode in ("hold", "return") and self.px4 and not self.gps:
+            return False
+        return self.estimating or mode in ("height", "land", "off")
+
+    def _fall_back(self, modes: list[str]) -> None:
+        mode = next(filter(self._can_run, modes))
+        self.mode, self.armed = (self.mode, False) if mode == "off" else (mode, True)
+
     def _watch(self) -> None:
         """The failsafes."""
+        parameters = self.parameters
         if self.armed and self.mode == "land" and self.body.grounded:
             self.armed = False
         if self.px4:
-            if self.armed and self.mode == "ours" and self._target_lost:
-                self.mode = {0: "pilot", 3: "return", 4: "land"}.get(
-                    int(self.parameters["COM_OBL_RC_ACT"]), "hold"
-                )
+            if self.armed and self.mode == "ours":
+                blind = not self.estimating and not hasattr(self.target, "thrust")
+                if self._target_lost or blind:
+                    self._fall_back(versions.px4_fallbacks(parameters, self.rc, self.estimating))
+                elif self.rc and any(self.stick) and int(parameters["COM_RC_OVERRIDE"]) & 2:
+                    self.mode = "pilot"
             return
-        action = self.parameters["FS_GCS_ENABLE"]
-        lost = bool(action) and self.time - self._station_time > self.parameters["FS_GCS_TIMEOUT"]
-        spared = self.mode in ("pilot", "hold") and int(self.parameters["FS_OPTIONS"]) & 16
-        if lost and not self._station_lost and self.armed and not spared:
-            self.mode = {7: "hold", 5: "land"}.get(int(action), "return")
-        self._station_lost = lost
+        if self.killed != self._told_killed:
+            self._told_killed = self.killed
+            text = b"RC7: MotorEStop " + (b"HIGH" if self.killed else b"LOW")
+            self._codec.statustext_send(mavlink.MAV_SEVERITY_INFO, text)
+        if (
+            self.armed
+            and not self._can_run(self.mode)
+            and (parameters["FS_EKF_ACTION"] or self.version < (4, 7))
+        ):
+            self.mode = "height" if parameters["FS_EKF_ACTION"] == 2 and self.rc else "land"
+        if not parameters["FS_GCS_ENABLE"]:  # A failsafe that is active then stays so.
+            return
+        lost = self.time - self._station_time > parameters["FS_GCS_TIMEOUT"]
+        spared = self.mode in ("pilot", "height", "hold") and int(parameters["FS_OPTIONS"]) & 16
+        if lost and not self.station_lost and self.armed and not spared:
+            self._fall_back(versions.ardupilot_fallbacks(parameters, self.version))
+        self.station_lost = lost
 
     def _control(self) -> tuple[float, Vector]:
         body, target = self.body, self.target
         if self.mode != "ours":
             self._climb_to = None
             speeds = {"pilot": self.stick, "land": (0, 0, _LANDING_SPEED)}
-            return body.steer(speeds.get(self.mode, _STILL), TICK)
+            return body.steer(
+                speeds.get(self.mode, _STILL), TICK, level=self.mode == "height" or not self.estimating
+            )
         if self._climb_to:
             return body.steer(body.speeds_towards(self._climb_to), TICK)
         if target is None or (body.grounded and not self.px4):
@@ -151,7 +175,7 @@ class StandIn:
 
     def _read(self, message: Message) -> None:
         match message.get_type():
-            case "HEARTBEAT" if message.get_srcSystem() == self.parameters.get("MAV_GCS_SYSID"):
+            case "HEARTBEAT" if self._watches(message.get_srcSystem()):
                 self._station_time = self.time
             case "TIMESYNC":
                 self._codec.timesync_send(round(self.time * 1e9), message.ts1)
@@ -160,6 +184,9 @@ class StandIn:
                     self.target, self._target_time, self._climb_to = message, self.time, None
             case "PARAM_REQUEST_READ" | "PARAM_SET" if message.param_id in self.parameters:
                 self._exchange_parameter(message)
+            case "REQUEST_DATA_STREAM" if not self.px4:
+                for name in _IN_STREAMS:
+                    self._set_rate(getattr(mavlink, f"MAVLINK_MSG_ID_{name}"), message.req_message_rate)
             case "COMMAND_LONG":
                 self.requests.append((self.time, message))
                 result = mavlink.MAV_RESULT_ACCEPTED if self._obey(message) else mavlink.MAV_RESULT_DENIED
@@ -178,18 +205,28 @@ class StandIn:
         kind = mavlink.MAV_PARAM_TYPE_INT32 if whole else mavlink.MAV_PARAM_TYPE_REAL32
         self._codec.param_value_send(name.encode(), sent, kind, len(self.parameters), 0xFFFF)
 
+    def _set_rate(self, message: int, rate: float) -> None:
+        self._intervals.pop(message, None)
+        if rate > 0:
+            self._intervals[message] = max(round(1 / rate / TICK), 1)
+
     def _obey(self, request: Message) -> bool:
         first = round(request.param1)
         match request.command:
             case mavlink.MAV_CMD_SET_MESSAGE_INTERVAL if first in self._senders:
-                self._intervals[first] = max(round((request.param2 or 1e6) / 1e6 / TICK), 1)
+                self._set_rate(first, 1e6 / (request.param2 or 1e6))
             case mavlink.MAV_CMD_REQUEST_MESSAGE if first in self._senders:
                 self._senders[first]()
             case mavlink.MAV_CMD_DO_SET_MODE if first & 1:
                 main, sub = round(request.param2), round(request.param3)
                 number = main << 16 | sub << 24 if self.px4 else main
                 mode = next((role for role, known in self._modes.items() if known == number), None)
-                if mode is None or (mode == "ours" and self.px4 and self._target_lost):
+                if (
+                    mode is None
+                    or not self._can_run(mode)
+                    or (mode == "ours" and self.px4 and self._target_lost)
+                    or (mode in ("pilot", "height") and self.px4 and not self.rc)
+                ):
                     return False
                 self.mode, self.target = mode, self.target if self.px4 else None
             case mavlink.MAV_CMD_COMPONENT_ARM_DISARM if self.body.grounded and self.estimating:
@@ -199,49 +236,6 @@ class StandIn:
             case _:
                 return False
         return True
-
-    def _send_heartbeat(self) -> None:
-        autopilot = mavlink.MAV_AUTOPILOT_PX4 if self.px4 else mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA
-        status = mavlink.MAV_STATE_CRITICAL if self._station_lost else mavlink.MAV_STATE_ACTIVE
-        flags = 1 | mavlink.MAV_MODE_FLAG_SAFETY_ARMED * self.armed
-        self._codec.heartbeat_send(
-            mavlink.MAV_TYPE_QUADROTOR, autopilot, flags, self._modes[self.mode], status
-        )
-
-    def _estimate(self) -> tuple[list[float], list[float]]:
-        position = [value + shift for value, shift in zip(self.body.position, self.shift, strict=True)]
-        return position, turned(self.body.wxyz, self.turn)
-
-    def _send_position(self) -> None:
-        self._codec.local_position_ned_send(round(self.time * 1e3), *self._estimate()[0], *self.body.velocity)
-
-    def _send_attitude(self) -> None:
-        self._codec.attitude_quaternion_send(round(self.time * 1e3), *self._estimate()[1], *self.body.rate)
-
-    def _send_odometry(self) -> None:
-        (position, wxyz), frame, unknown = self._estimate(), mavlink.MAV_FRAME_LOCAL_NED, [math.nan] * 21
-        motion = *self.body.velocity, *self.body.rate, unknown, unknown
-        self._codec.odometry_send(round(self.time * 1e6), frame, frame, *position, wxyz, *motion, self.resets)
-
-    def _send_accelerometer(self) -> None:
-        milli_g = [round(part / 0.00980665) for part in self.body.specific_force]
-        self._codec.scaled_imu_send(round(self.time * 1e3), *milli_g, *[0] * 6)
-
-    def _send_throttle(self) -> None:
-        self._codec.attitude_target_send(
-            round(self.time * 1e3), 0, self.body.wxyz, 0, 0, 0, self.body.throttle
-        )
-
-    def _send_landed(self) -> None:
-        down, up = mavlink.MAV_LANDED_STATE_ON_GROUND, mavlink.MAV_LANDED_STATE_IN_AIR
-        self._codec.extended_sys_state_send(0, down if self.body.grounded else up)
-
-    def _send_health(self) -> None:
-        flags = 0b11_1111 if self.estimating else 0b1
-        if self.px4:
-            self._codec.estimator_status_send(round(self.time * 1e6), flags, *[0] * 8)
-        else:
-            self._codec.ekf_status_report_send(flags, *[0] * 5)
 
 
 def _is_whole(target: Message) -> bool:

@@ -48,7 +48,7 @@ def _flipped(x: float, y: float, z: float) -> list[float]:
     return [x, -y, -z]
 
 
-class Body:
+class Airframe:
     """It needs HOVER_THROTTLE to hover, whatever its mass. The ground is at z = 0."""
 
     def __init__(self) -> None:

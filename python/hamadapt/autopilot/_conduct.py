@@ -14,20 +14,23 @@ from ._link import mavlink
 from ._outcome import Stop
 from ._remote import Remote
 from ._setpoints import send_position, send_stop
-from ._state import State
+from ._state import Estimate
 
 _READY_WAIT = 120.0  # s for the checks before arming to pass. ArduPilot's take 45 s from its start.
 _RETRY = 2.0  # s
 _LEAD_IN = 1.2  # s of setpoints, which PX4 wants to see before it enters Offboard
 _DEAF = 1.0  # s without an echo, of ten probes a second
 _SILENT = 3.0  # s without any message
-_LEAST_RATE = 28.0  # Hz: the controller's 30, less the error of measuring it
+LEAST_RATE = 28.0  # Hz: the controller's 30, less the error of measuring it
 _HOVER_SPEED = 1.0  # m/s, the most at which we take over from a pilot
 _CLEARANCE, _LEVEL = 0.3, 0.01  # m: from the ground, and the dip of a path that counts as none
 _STILL = 0.3  # m/s
 _STILL_WAIT = 30.0  # s
 _NEAR = 0.3  # m from the take-off's height, or a tenth of that height, where ArduPilot ends its climb
 _SLOWEST = 0.2  # m/s of climb, to bound the wait for one
+_SETTLING = 0.5  # s, for the estimator's next reports to come
+KILLED = "the kill switch or a flight termination has stopped the motors"
+LOST = "the autopilot's estimator has lost its position or velocity"
 
 
 def require_ours(remote: Remote) -> None:
@@ -37,6 +40,8 @@ def require_ours(remote: Remote) -> None:
 
 def require_flyable(remote: Remote) -> None:
     """What must hold at every moment of a flight."""
+    if remote.health.killed:
+        raise Stop("killed", KILLED)
     require_ours(remote)
     now = remote.link.now()
     if not remote.armed:
@@ -45,13 +50,17 @@ def require_flyable(remote: Remote) -> None:
         raise Stop("stale", f"no usable state has come for {now - remote.state_time:.2f} s")
     if now - remote.echo_time > _DEAF + remote.timeout:
         raise Stop("stale", f"the autopilot has not heard us for {now - remote.echo_time:.1f} s")
-    if not remote.estimator_ok:
-        raise Stop("estimator", "the autopilot's estimator has lost its position or velocity")
+    if not remote.health.located:
+        raise Stop("estimator", LOST)
+    if remote.health.glitch:
+        raise Stop("estimator", "the autopilot's estimator reports a glitch of its position sensor")
+    if rival := remote.rival(remote.alone_in):
+        raise Stop("station", f"a ground station has joined with system id {rival}, and would hide our loss")
     if remote.failsafe:
         raise Stop("failsafe", f"the autopilot reports a failsafe{remote.said()}")
 
 
-def next_state(remote: Remote) -> State:
+def next_state(remote: Remote) -> Estimate:
     while True:
         state = remote.poll()
         require_flyable(remote)
@@ -59,7 +68,7 @@ def next_state(remote: Remote) -> State:
             return state
 
 
-def _fly_until(remote: Remote, done: Callable[[State], bool], seconds: float, failure: str) -> None:
+def _fly_until(remote: Remote, done: Callable[[Estimate], bool], seconds: float, failure: str) -> None:
     end = next_state(remote).stamp + seconds
     while not done(state := next_state(remote)):
         if state.stamp > end:
@@ -99,13 +108,27 @@ def _enter(remote: Remote) -> bool:
     return entered
 
 
-def wait_for_estimate(remote: Remote, on_ground: bool) -> None:
-    def ready() -> bool:
-        flowing = remote.link.now() - remote.state_time < remote.timeout and remote.estimator_ok
-        return flowing and remote.airborne is not None and not math.isnan(remote.round_trip + remote.rate)
+def _lacking(remote: Remote) -> str:
+    """What we must know before a flight, and do not yet."""
+    known = {
+        "answer to TIMESYNC": remote.echo_time > -math.inf,
+        "position": remote.flowing and not math.isnan(remote.round_trip + remote.rate),
+        "report of its estimator": remote.health.located is not None,
+        "position that its estimator trusts": remote.health.trusted,
+        "report of its RC, in SYS_STATUS": remote.health.rc is not None,
+        "landed state, in EXTENDED_SYS_STATE": remote.airborne is not None,
+    }
+    return next((what for what, given in known.items() if not given), "")
 
-    if not (remote.until(ready, _READY_WAIT if on_ground else _SILENT) and remote.refresh_mode()):
-        lacking = "position" if remote.echo_time > -math.inf else "answer to TIMESYNC"
+
+def wait_for_estimate(remote: Remote, patient: bool) -> None:
+    """Only a vehicle on the ground may need long."""
+    if remote.until(lambda: not _lacking(remote), _READY_WAIT if patient else _SILENT):
+        remote.until(lambda: remote.global_position or not remote.health.absolute, _SETTLING)
+
+
+def require_estimate(remote: Remote) -> None:
+    if lacking := _lacking(remote) if remote.refresh_mode() else "heartbeat":
         raise Stop("refused", f"the autopilot gives no {lacking}{remote.said()}")
     if remote.round_trip > remote.timeout:
         raise Stop("refused", f"the link is too slow: a state's round trip takes {remote.round_trip:.2f} s")
@@ -113,7 +136,7 @@ def wait_for_estimate(remote: Remote, on_ground: bool) -> None:
 
 
 def require_rate(rate: float) -> None:
-    if rate < _LEAST_RATE:
+    if rate < LEAST_RATE:
         raise Stop(
             "refused", f"states come at {rate:.0f} Hz, and 30 are needed; use a faster link or computer"
         )
@@ -121,6 +144,8 @@ def require_rate(rate: float) -> None:
 
 def require_start(remote: Remote, take_off: float | None, dip: float) -> None:
     """Refuse, with nothing sent, unless a path that goes `dip` metres down can start from here."""
+    if remote.health.killed:
+        raise Stop("refused", KILLED)
     require_ours(remote)
     flying, taking_off = remote.armed and remote.airborne, take_off is not None
     if taking_off and flying:
@@ -189,7 +214,8 @@ def hand_back(remote: Remote) -> None:
         if not remote.refresh_mode() or remote.changed_to or remote.mode != remote.stack.ours:
             return
         if remote.armed and remote.airborne:
-            any(change_mode(remote, mode) for mode in remote.stack.holds)
+            if remote.health.located:  # Without a position, its own failsafe does what its owner chose.
+                any(change_mode(remote, mode) for mode in remote.stack.holds)
         elif remote.armed:  # Both refuse this in the air.
             remote.command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 0, tries=3)
             remote.refresh_mode()
@@ -199,6 +225,20 @@ def hand_back(remote: Remote) -> None:
 
 def is_heard(remote: Remote) -> bool:
     return remote.link.now() - remote.heard_time < _SILENT + remote.timeout
+
+
+def settle(remote: Remote, seconds: float) -> None:
+    """If the vehicle is still in our mode, give its failsafe that long to act. Then hear how it ended."""
+    remote.until(
+        lambda: remote.mode != remote.stack.ours or not remote.armed or not is_heard(remote), seconds
+    )
+    remote.until(lambda: False, _SETTLING)
+
+
+def holds_position(remote: Remote) -> bool:
+    health = remote.health
+    sound = remote.flowing and health.located and not (health.glitch or health.killed)
+    return bool(sound and remote.armed and remote.mode in remote.stack.steady)
 
 
 def land(remote: Remote) -> bool:

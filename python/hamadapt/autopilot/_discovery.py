@@ -13,11 +13,20 @@ _MULTIROTORS = (
     *(mavlink.MAV_TYPE_QUADROTOR, mavlink.MAV_TYPE_HEXAROTOR, mavlink.MAV_TYPE_OCTOROTOR),
     *(mavlink.MAV_TYPE_TRICOPTER, mavlink.MAV_TYPE_DECAROTOR, mavlink.MAV_TYPE_DODECAROTOR),
 )
+_ON_THE_GROUND = (mavlink.MAV_TYPE_GCS, mavlink.MAV_TYPE_ANTENNA_TRACKER)
 
 
 def beat(link: Link) -> None:
     kind, active = mavlink.MAV_TYPE_ONBOARD_CONTROLLER, mavlink.MAV_STATE_ACTIVE
     link.codec.heartbeat_send(kind, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, active)
+
+
+def _is_vehicle(message: Message) -> bool:
+    """A gimbal, a camera or an antenna tracker may also name PX4 or ArduPilot in its heartbeat."""
+    if message.get_type() != "HEARTBEAT" or message.autopilot not in STACKS:
+        return False
+    autopilot = message.get_srcComponent() == mavlink.MAV_COMP_ID_AUTOPILOT1
+    return message.type in _MULTIROTORS or (autopilot and message.type not in _ON_THE_GROUND)
 
 
 def find(link: Link, system: int | None, wait: float) -> Message:
@@ -29,9 +38,17 @@ def find(link: Link, system: int | None, wait: float) -> Message:
             beat(link)
             due = now + HEARTBEAT_PERIOD
         for message in link.receive(TICK):
-            if message.get_type() == "HEARTBEAT" and message.autopilot in STACKS:
+            if _is_vehicle(message):
                 end = end if found or system is not None else now + _ROLL_CALL
                 found[message.get_srcSystem()] = message
+    signing = link.codec.signing
+    if not found and signing.secret_key and link.codec.total_receive_errors:
+        how = (
+            "are signed with another key, or its clock is far behind"
+            if signing.sig_count
+            else "are not signed"
+        )
+        raise HamadaptError(f"the packets on {link.url} {how}; check --signing-key, and the autopilot's key")
     if not found:
         raise HamadaptError(
             f"no heartbeat of PX4 or ArduPilot came over {link.url} in {wait:g} s; check the address, or the "

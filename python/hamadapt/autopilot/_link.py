@@ -14,6 +14,7 @@ Message: TypeAlias = Any
 FIRST_SYSTEM = 254  # not a ground station's usual 255, so that ArduPilot does not yet watch for our heartbeat
 _FORMS = "udpin:HOST:PORT, udpout:HOST:PORT, tcp:HOST:PORT, a serial port or stand-in:px4"
 _NETWORK = re.compile(r"(udp|udpin|udpout|tcp):(?://)?([\w.-]+):(\d{1,5})")
+_SIGNING_EPOCH = 1_420_070_400  # s of Unix time: 2015, from which a signature counts in tens of µs
 _CHUNK = 4096  # bytes
 _MOST_READS = 512  # in one call, so that a flood cannot keep the caller from its work
 _POLL = 0.001  # s between looks at a port that cannot be waited on
@@ -37,6 +38,13 @@ class _Codec(mavlink.MAVLink):
 
     wanted: frozenset[int] | None = None
 
+    def check_signature(self, packet: bytearray, system: int, component: int) -> bool:
+        """pymavlink keeps the stamp even of a wrongly signed packet, and would then refuse the right ones."""
+        stamps = dict(self.signing.stream_timestamps)
+        if not (valid := bool(super().check_signature(packet, system, component))):
+            self.signing.stream_timestamps = stamps
+        return valid
+
     def decode(self, packet: bytearray) -> Message:
         number = int.from_bytes(packet[7:10], "little")
         if packet[0] != mavlink.PROTOCOL_MARKER_V2 or self.wanted is None or number in self.wanted:
@@ -57,6 +65,12 @@ class Link:
         self._broken = False
         self.codec = _Codec(self, FIRST_SYSTEM, mavlink.MAV_COMP_ID_ONBOARD_COMPUTER)
         self.codec.robust_parsing = True
+
+    def sign(self, key: bytes) -> None:
+        """Sign what we send, and drop what is not signed with the same key."""
+        signing = self.codec.signing
+        signing.secret_key, signing.sign_outgoing = key, True
+        signing.timestamp = max(round((time.time() - _SIGNING_EPOCH) * 1e5), 0)
 
     def now(self) -> float:
         return time.monotonic()

@@ -34,7 +34,7 @@ class Outcome:
 
     Attributes:
         cause: "finished", or why not: "mode", "disarmed", "stale", "estimator", "failsafe", "status",
-            "error", "tilt", "refused", "interrupted" or "exception".
+            "killed", "station", "error", "tilt", "refused", "interrupted" or "exception".
         reason: The same, in a sentence.
         mode: The autopilot's mode at the end; None if the link was too poor to tell.
         duration: In s, under our control.
@@ -42,6 +42,8 @@ class Outcome:
         age, rate, loss: As in Telemetry, over the whole flight.
         resets: How often the autopilot's estimate jumped, and was followed.
         hover_throttle: What the autopilot needed to hover before the take-over.
+        armed: Whether the vehicle was armed at the end.
+        holding: Whether the autopilot then controlled its position. If not, and it is armed, take over.
     """
 
     cause: str = "refused"
@@ -55,11 +57,28 @@ class Outcome:
     loss: float = 0.0
     resets: int = 0
     hover_throttle: float = float("nan")
+    armed: bool = False
+    holding: bool = False
 
     @property
     def finished(self) -> bool:
         """Whether the whole trajectory was flown."""
         return self.cause == "finished"
+
+    @property
+    def ending(self) -> str:
+        """The reason, and what the vehicle does now."""
+        if self.mode is None:
+            now = "THE AUTOPILOT CANNOT BE HEARD, so its failsafe has the vehicle: take over"
+        elif not self.armed:
+            now = "the vehicle is disarmed"
+        elif self.cause == "killed":
+            now = f"the vehicle is still armed, in {self.mode}: its motors start if the switch is released"
+        elif self.holding:
+            now = f"the autopilot has the vehicle, in {self.mode}"
+        else:
+            now = f"the vehicle is in {self.mode}, with no position hold: take over"
+        return f"{self.reason}; {now}"
 
 
 class Stop(Exception):

@@ -1,28 +1,31 @@
 """The autopilot at the other end of a link: what it last said, and the requests that it answers."""
 
 import math
+import zlib
 from collections import deque
 from collections.abc import Callable, Sequence
 
 from .._support.errors import HamadaptError
 from ._discovery import HEARTBEAT_PERIOD, TICK, beat, find
+from ._health import Health
 from ._link import Link, Message, mavlink
-from ._stacks import STACKS
-from ._state import Pairs, State, from_odometry
+from ._stacks import ARDUPILOT, STACKS
+from ._state import Estimate, Pairs, from_odometry
+from ._streams import Streams
 
 _MODE_PERIOD = 0.2  # s between requests for its heartbeat, which PX4 sends by itself only once a second
 _PROBE_PERIOD = 0.1  # s. Not at each step, as the autopilot copies TIMESYNC to its other links.
 _TRIES = 4
 _RATE_STATES = 15  # over which the rate is measured
-_ESTIMATED = mavlink.ESTIMATOR_ATTITUDE | mavlink.ESTIMATOR_VELOCITY_HORIZ | mavlink.ESTIMATOR_VELOCITY_VERT
-_LOCATED = mavlink.ESTIMATOR_POS_HORIZ_REL | mavlink.ESTIMATOR_POS_HORIZ_ABS
+_GONE = 5.0  # s without a message, after which a station or a global position no longer counts
+# We never ask for these, and ArduCopter sends them only if a ground station or a parameter does.
+_TELEMETRY = (mavlink.MAVLINK_MSG_ID_ATTITUDE, mavlink.MAVLINK_MSG_ID_VFR_HUD)
 _MILLI_G = 9.80665e-3  # m/s²
 _READ = (
     *("ODOMETRY", "LOCAL_POSITION_NED", "ATTITUDE_QUATERNION", "HEARTBEAT", "TIMESYNC", "COMMAND_ACK"),
     *("PARAM_VALUE", "ATTITUDE_TARGET", "SCALED_IMU", "SYS_STATUS", "EXTENDED_SYS_STATE", "STATUSTEXT"),
-    *("ESTIMATOR_STATUS", "EKF_STATUS_REPORT", "GLOBAL_POSITION_INT"),
+    *("ESTIMATOR_STATUS", "EKF_STATUS_REPORT", "GLOBAL_POSITION_INT", "AUTOPILOT_VERSION"),
 )
-_NO_VOLTAGE = (0, 0xFFFF)
 
 
 class Remote:
@@ -36,35 +39,45 @@ class Remote:
         changed_to: The first other mode seen. It stays, even if the old one comes back.
         setpoint: What sends the setpoint to keep up while we wait.
         round_trip: In s of its clock, from a state's stamp until an answer to that state reaches it.
-        echo_time: When it last showed that it hears us.
+        echo_time: When it last showed that it hears us. `clock` is its own time then, in s.
+        own_id: Our system id, if the user chose it.
+        beating: Whether we send our heartbeat.
+        shared: Whether telemetry comes that we did not ask for.
+        alone_in: The system ids that nobody else may have while we fly.
     """
 
-    def __init__(self, link: Link, system: int | None, wait: float, timeout: float) -> None:
+    def __init__(
+        self, link: Link, system: int | None, wait: float, timeout: float, own_id: int | None = None
+    ) -> None:
+        self.own_id, link.codec.srcSystem = own_id, own_id or link.codec.srcSystem
         link.codec.wanted = frozenset(getattr(mavlink, f"MAVLINK_MSG_ID_{name}") for name in _READ)
         heartbeat = find(link, system, wait)
         self.link, self.timeout, self.stack = link, timeout, STACKS[heartbeat.autopilot]
         self.target: tuple[int, int] = heartbeat.get_srcSystem(), heartbeat.get_srcComponent()
-        self.state: State | None = None
+        self.state: Estimate | None = None
         self.state_time = self.mode_time = self.echo_time = self.heard_time = -math.inf
         self.expected: tuple[str, ...] = ()
         self.changed_to: str | None = None
         self.setpoint: Callable[[], None] | None = None
-        self.round_trip = self.throttle = self.voltage = math.nan
+        self.round_trip = self.throttle = self.clock = math.nan
         self.airborne: bool | None = None
         self.specific_force: list[float] | None = None  # unless it was asked for
-        self.estimator_ok = True
-        self.stations: set[int] = set()
+        self.health, self.since = Health(), link.now()
+        self.beating, self.shared, self.alone_in = True, False, range(0)
+        self._others: dict[int, float] = {}  # when each system's last heartbeat came, but for the autopilot's
+        self._identity: Message = None
+        self._global_time = -math.inf
         self.texts: deque[str] = deque(maxlen=3)
         self._above_home: float | None = None
         self._stamps: deque[float] = deque(maxlen=_RATE_STATES)
         self._odometry, self._pairs = False, Pairs()
-        self._streams: set[int] = set()
+        self._streams = Streams()
         self._results: dict[int, int] = {}
         self._parameters: dict[str, Message] = {}
         self._probes: deque[tuple[int, float, float]] = deque(maxlen=64)  # token, time sent, state's stamp
         self._echoed = (-math.inf, math.nan)  # the last two of these, for the last round trip
         self._asked_time = -math.inf  # when the newest probe that came back had left
-        self._probed_after: State | None = None
+        self._probed_after: Estimate | None = None
         self._due = dict.fromkeys(("heartbeat", "mode", "probe"), -math.inf)
         self._sequence: int | None = None
         self._received = self._lost = 0
@@ -87,21 +100,45 @@ class Remote:
             return self._above_home
         return float(self.state.position[2]) if self.state else math.nan
 
-    def age(self, state: State) -> float:
+    @property
+    def flowing(self) -> bool:
+        return self.link.now() - self.state_time < self.timeout
+
+    @property
+    def global_position(self) -> bool:
+        return bool(self.health.absolute) and self.link.now() - self._global_time < _GONE
+
+    def rival(self, systems: range) -> int | None:
+        """One of these ids that someone else sends heartbeats under."""
+        now = self.link.now()
+        return next(
+            (one for one, time in self._others.items() if one in systems and now - time < _GONE), None
+        )
+
+    def take_id(self, watched: range) -> None:
+        """Go on under an id that ArduPilot's failsafe watches."""
+        if self.link.codec.srcSystem not in watched:
+            self.link.codec.srcSystem = watched[0]
+        beat(self.link)
+
+    def age(self, state: Estimate) -> float:
         """The last round trip, and as much more as this state is later than the one that it was timed on."""
         sent, stamp = self._echoed
         return self.round_trip + max(self.link.now() - sent - (state.stamp - stamp), 0.0)
 
-    def poll(self) -> State | None:
+    def poll(self) -> Estimate | None:
         """Wait a moment. The newest state, if it is new."""
         self._send_due()
-        before = self.state
+        before, heard, codec = self.state, self.heard_time, self.link.codec
         for message in self.link.receive(TICK):
             source = message.get_srcSystem(), message.get_srcComponent()
             if source == self.target:
                 self._read(message)
-            elif message.get_type() == "HEARTBEAT":
-                self.stations.add(source[0])
+            elif message.get_type() == "HEARTBEAT" and source != (codec.srcSystem, codec.srcComponent):
+                self._others[source[0]] = self.link.now()
+        if self.heard_time > heard:  # If nothing comes at all, it is not the rates that are wrong.
+            for number, rate in self._streams.overdue(self.heard_time):
+                self._send_interval(number, 1e6 / rate)
         fresh = self.state is not before
         if self.setpoint and (fresh or self.link.now() - self.state_time > TICK):
             self.setpoint()
@@ -136,6 +173,28 @@ class Remote:
             if self.answers(lambda: command in self._results):
                 return self._results[command] in (mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_IN_PROGRESS)
         return None
+
+    def identify(self) -> tuple[int, str]:
+        """The firmware's packed version, and the board's serial number if it has one."""
+        for _ in range(_TRIES):
+            self.send_command(mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION)
+            if self.answers(lambda: self._identity):
+                serial = bytes(self._identity.uid2).strip(b"\0") + self._identity.uid.to_bytes(8, "big")
+                return self._identity.flight_sw_version, f"{zlib.crc32(serial):08x}" if any(serial) else ""
+        if self.echo_time > -math.inf:
+            raise HamadaptError(
+                f"{self.stack.name} does not tell its version, and its failsafes depend on it"
+            )
+        signing, causes = self.link.codec.signing, []
+        if signing.sig_count and not signing.secret_key:
+            causes.append("it signs its packets, so it wants ours signed too: give --signing-key")
+        if self.stack is ARDUPILOT:
+            causes.append(
+                "if MAV_OPTIONS or SYSID_ENFORCE is 1, it hears only the id in MAV_GCS_SYSID or SYSID_MYGCS"
+                f", and ours is {self.link.codec.srcSystem}: give that id, usually 255, with --source-system"
+            )
+        causes.append("check that the link carries packets to it")
+        raise HamadaptError(f"we hear {self.stack.name}, but it does not answer; {'; or '.join(causes)}")
 
     def parameter(self, name: str) -> float | None:
         return self._exchange(
@@ -173,20 +232,26 @@ class Remote:
             [mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE, mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT], 5
         )
         self._stamps.clear()
-        self.estimator_ok = False  # until it says otherwise, if it can
-        if not self.stream([self.stack.health], 5):
-            self.estimator_ok = True
+        self.stream([self.stack.health], 5)
 
     def stream(self, messages: Sequence[int], rate: float) -> bool:
-        self._streams.update(messages)
+        """Whether all were granted. Those that were are asked for again whenever they come too slowly."""
         request = mavlink.MAV_CMD_SET_MESSAGE_INTERVAL
-        accepted = [self.command(request, message, 1e6 / rate, tries=_TRIES) for message in messages]
-        return all(accepted)
+        granted = [
+            message for message in messages if self.command(request, message, 1e6 / rate, tries=_TRIES)
+        ]
+        for message in granted:
+            self._streams.add(message, rate, self.link.now())
+        return len(granted) == len(messages)
 
     def release_streams(self) -> None:
         """Back to the autopilot's own rates."""
-        while self._streams:
-            self.send_command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, self._streams.pop(), 0)
+        for message in self._streams.clear():
+            self._send_interval(message, 0)
+
+    def _send_interval(self, message: int, microseconds: float) -> None:
+        request = mavlink.MAV_CMD_SET_MESSAGE_INTERVAL
+        self.link.codec.command_long_send(*self.target, request, 0, message, microseconds, *[0] * 5)
 
     def said(self) -> str:
         """Its last warnings, to end a message with."""
@@ -200,7 +265,7 @@ class Remote:
 
     def _send_due(self) -> None:
         now = self.link.now()
-        if self._is_due("heartbeat", now, HEARTBEAT_PERIOD):
+        if self.beating and self._is_due("heartbeat", now, HEARTBEAT_PERIOD):
             beat(self.link)
         # While states flow, a probe leaves only just behind the command that answers one.
         waited = now - self.state_time
@@ -215,9 +280,14 @@ class Remote:
                 self.send_command(mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_HEARTBEAT)
 
     def _read(self, message: Message) -> None:
-        self.heard_time = self.link.now()
         self._count(message.get_seq())
-        match kind := message.get_type():
+        self.shared |= message.get_msgId() in _TELEMETRY
+        if (kind := message.get_type()) == "UNREAD":
+            return
+        self.heard_time, codec = self.link.now(), self.link.codec
+        self._streams.hear(message.get_msgId(), self.heard_time)
+        self.health.read(kind, message, self.heard_time)
+        match kind:
             case "ODOMETRY" if self._odometry:
                 self._keep(from_odometry(message))
             case "LOCAL_POSITION_NED" | "ATTITUDE_QUATERNION" if not self._odometry:
@@ -226,8 +296,11 @@ class Remote:
                 self._read_heartbeat(message)
             case "TIMESYNC" if message.tc1:
                 self._read_echo(message)
-            case "COMMAND_ACK" if message.target_component in (0, self.link.codec.srcComponent):
-                self._results[message.command] = message.result
+            case "COMMAND_ACK" if message.target_component in (0, codec.srcComponent):
+                if message.target_system in (0, codec.srcSystem):
+                    self._results[message.command] = message.result
+            case "AUTOPILOT_VERSION":
+                self._identity = message
             case "PARAM_VALUE":
                 self._parameters[message.param_id] = message
             case "ATTITUDE_TARGET":
@@ -235,16 +308,9 @@ class Remote:
             case "SCALED_IMU" if self.specific_force:
                 self.specific_force = [_MILLI_G * x for x in (message.xacc, -message.yacc, -message.zacc)]
             case "GLOBAL_POSITION_INT":
-                self._above_home = message.relative_alt / 1e3
-            case "SYS_STATUS":
-                millivolts = message.voltage_battery
-                self.voltage = math.nan if millivolts in _NO_VOLTAGE else millivolts / 1e3
+                self._above_home, self._global_time = message.relative_alt / 1e3, self.heard_time
             case "EXTENDED_SYS_STATE" if message.landed_state:
                 self.airborne = message.landed_state != mavlink.MAV_LANDED_STATE_ON_GROUND
-            case "ESTIMATOR_STATUS" | "EKF_STATUS_REPORT":  # Their first seven flags agree.
-                self.estimator_ok = message.flags & _ESTIMATED == _ESTIMATED and bool(
-                    message.flags & _LOCATED
-                )
             case "STATUSTEXT" if message.severity <= mavlink.MAV_SEVERITY_WARNING:
                 text = "".join(filter(str.isprintable, message.text))
                 if text not in self.texts:
@@ -255,7 +321,7 @@ class Remote:
         self._lost += skipped if skipped < 128 else 0  # More is a packet out of order.
         self._sequence, self._received = sequence, self._received + 1
 
-    def _keep(self, state: State | None) -> None:
+    def _keep(self, state: Estimate | None) -> None:
         if state and (self.state is None or state.stamp > self.state.stamp):
             self.state, self.state_time = state, self.link.now()
             self._stamps.append(state.stamp)
@@ -277,5 +343,6 @@ class Remote:
         for token, sent, stamp in self._probes:
             if token == message.ts1 and sent > self._asked_time:
                 self.echo_time, self._asked_time = self.link.now(), sent
+                self.clock = message.tc1 / 1e9
                 if not math.isnan(stamp):
                     self.round_trip, self._echoed = max(message.tc1 / 1e9 - stamp, 0.0), (sent, stamp)

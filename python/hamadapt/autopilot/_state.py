@@ -21,7 +21,7 @@ def swap_wxyz(w: float, x: float, y: float, z: float) -> tuple[float, float, flo
 
 
 @dataclass(frozen=True)
-class State:
+class Estimate:
     """East-north-up and forward-left-up. `stamp` is in s of the autopilot's clock.
 
     Its angles are in plain floats, as the array functions would double the cost of a step.
@@ -49,7 +49,9 @@ class State:
         return math.hypot(*self.velocity_world)
 
 
-def _state(stamp: float, place: Message, wxyz: list[float], turning: Message, ahead: float) -> State | None:
+def _state(
+    stamp: float, place: Message, wxyz: list[float], turning: Message, ahead: float
+) -> Estimate | None:
     """None unless it is finite, with a quaternion of about unit length."""
     w, x, y, z = swap_wxyz(*wxyz)
     values = np.array(
@@ -60,10 +62,10 @@ def _state(stamp: float, place: Message, wxyz: list[float], turning: Message, ah
     )
     if not (np.isfinite(values).all() and abs(math.hypot(*wxyz) - 1) < 0.1):
         return None
-    return State(stamp, values[:3] + ahead * values[7:10], values[3:7], values[7:10], values[10:])
+    return Estimate(stamp, values[:3] + ahead * values[7:10], values[3:7], values[7:10], values[10:])
 
 
-def from_odometry(message: Message) -> State | None:
+def from_odometry(message: Message) -> Estimate | None:
     state = _state(message.time_usec / 1e6, message, message.q, message, 0.0)
     if state is None:
         return None
@@ -81,7 +83,7 @@ class Pairs:
         self._stamps: dict[str, int] = {}
         self._periods: dict[str, int] = {}
 
-    def add(self, kind: str, message: Message) -> State | None:
+    def add(self, kind: str, message: Message) -> Estimate | None:
         self._periods[kind] = message.time_boot_ms - self._stamps.get(kind, 0)
         self._stamps[kind], self._halves[kind] = message.time_boot_ms, message
         if len(self._halves) < 2:
@@ -100,9 +102,9 @@ class Resets:
     def __init__(self) -> None:
         self.shift, self.turn = np.zeros(3), 0.0
         self.stamps: list[float] = []
-        self._last: tuple[State, float, float] | None = None
+        self._last: tuple[Estimate, float, float] | None = None
 
-    def follow(self, state: State) -> State:
+    def follow(self, state: Estimate) -> Estimate:
         """The state without the position's jumps. The heading's stay, as commands are in the new frame."""
         x, y, z, w = state.quaternion_xyzw.tolist()
         up = (2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y))  # in the body frame

@@ -13,13 +13,13 @@ from .._status import Status
 from .._support import rotations
 from .._support.errors import HamadaptError
 from .._support.types import Array
-from ._conduct import next_state, require_rate
+from ._conduct import LEAST_RATE, next_state, require_rate
+from ._course import Course
 from ._log_writer import LogWriter
 from ._outcome import Outcome, Stop, Telemetry
-from ._paths import Course
 from ._remote import Remote
 from ._setpoints import send_turning
-from ._state import Resets, State
+from ._state import Estimate, Resets
 
 VOLTAGE = "voltage"
 _UP = np.array([0.0, 0.0, 1.0])
@@ -35,6 +35,7 @@ _BAD = (
 )
 _BAD_BITS = sum(_BAD)
 _PERSISTENT = 0.5  # s more of bad steps than of good ones
+_SLOW = 1.0  # s at too low a rate. One gap lowers the measured rate for half of that.
 _MOST_RESETS, _RESET_WINDOW = 5, 5.0  # in s. To follow more would hide a real runaway.
 
 
@@ -77,7 +78,7 @@ class SignalReader:
             )
 
     def read(self, remote: Remote) -> dict[str, float]:
-        values = {VOLTAGE: remote.voltage, **self._given()}
+        values = {VOLTAGE: remote.health.voltage, **self._given()}
         return {name: float(values.get(name, math.nan)) for name in self._names}
 
 
@@ -100,13 +101,12 @@ class Tracker:
         self._resets = Resets()
         self._stamp: float | None = None
         self._period = self.controller.dt
-        self._bad_time = self._swing_time = self._squares = self._ages = 0.0
+        self._bad_time = self._slow_time = self._swing_time = self._squares = self._ages = 0.0
         self._added_height = self._added_speed = 0.0
         self._steps = 0
         self._values: dict[str, float] = {}
-        self.controller.airborne = True
 
-    def _next(self) -> State:
+    def _next(self) -> Estimate:
         state, timeout = next_state(self.remote), self.remote.timeout
         if self._stamp is not None:
             self._period = state.stamp - self._stamp
@@ -117,6 +117,9 @@ class Tracker:
             )
         if self._age > timeout:
             raise Stop("stale", f"the state is {self._age:.2f} s old when its command arrives")
+        self._slow_time = self._slow_time + self._period if self.remote.rate < LEAST_RATE else 0.0
+        if self._slow_time > _SLOW:
+            raise Stop("stale", f"states come at {self.remote.rate:.0f} Hz, and asking again did not help")
         state = self._resets.follow(state)
         if len(recent := self._resets.stamps[-_MOST_RESETS:]) == _MOST_RESETS and (
             state.stamp - recent[0] < _RESET_WINDOW
@@ -124,12 +127,13 @@ class Tracker:
             raise Stop("estimator", "the autopilot's estimate keeps jumping")
         return state
 
-    def _step(self, state: State, reference: Reference, shown: float = 1.0) -> Array:
+    def _step(self, state: Estimate, reference: Reference, shown: float = 1.0) -> Array:
         self._values = self.signals.read(self.remote)
         wanted = [self._values[name] for name in self.signals.wanted]
         position = state.position + _UP * (shown * self._added_height)
         velocity = state.velocity_world + _UP * (shown * self._added_speed)
         pose = position, state.quaternion_xyzw, velocity, state.rate_body
+        self.controller.airborne = self.remote.airborne
         command = self.controller.step(
             *pose,
             reference,
@@ -147,7 +151,7 @@ class Tracker:
             raise Stop("status", f"the controller's status has been {status} for {_PERSISTENT:g} s")
         return command
 
-    def _shadow(self) -> tuple[State, float, Array]:
+    def _shadow(self) -> tuple[Estimate, float, Array]:
         """The last state, the throttle for a newton, and the gap from our turning command to the state.
 
         The controller feels the real tilt, but its thrust moves nothing yet. So that it does not wind up, it
@@ -175,11 +179,12 @@ class Tracker:
 
     def run(self, course: Course, on_step: Callable[[Telemetry], object] | None) -> None:
         first, per_newton, gap = self._shadow()
-        heading, earlier_resets, time = first.yaw - self._resets.turn, len(self._resets.stamps), 0.0
+        course.begin(first.position, first.yaw, self._resets.shift)
+        earlier_turn, earlier_resets, time = self._resets.turn, len(self._resets.stamps), 0.0
         while time < course.end:
             state = self._next()
             time = state.stamp - first.stamp
-            reference = course.at(time, first.position, heading + self._resets.turn)
+            reference = course.at(time, self._resets.turn - earlier_turn)
             error = self._require_near(state, reference)
             fading = (1 + math.cos(math.pi * min(time / _FADE, 1.0))) / 2
             command = self._step(state, reference, fading)
@@ -201,7 +206,7 @@ class Tracker:
                 health = self._age, self.outcome.rate, self.outcome.loss
                 on_step(Telemetry(time, error, self.controller.status, throttle, *health))
 
-    def _require_near(self, state: State, reference: Reference) -> float:
+    def _require_near(self, state: Estimate, reference: Reference) -> float:
         tracked = np.logical_not(reference.velocity_only)
         error = math.hypot(*(state.position - reference.position)[tracked])
         if math.isnan(error):
@@ -229,7 +234,7 @@ class Tracker:
             self.remote.loss,
         )
 
-    def _record(self, state: State, reference: Reference, throttle: float, turning: Array) -> None:
+    def _record(self, state: Estimate, reference: Reference, throttle: float, turning: Array) -> None:
         if self.writer is None:
             return
         wanted = dict(
@@ -242,10 +247,9 @@ class Tracker:
             "velocity_world": state.velocity_world,
             "rate_body": state.rate_body,
             "command": [throttle * self.logged_thrust],
+            **({"specific_force": self.remote.specific_force} if self.remote.specific_force else {}),
             "rate_command" if len(turning) == 3 else "attitude_command": turning,
             "segment": self.outcome.resets,
             "signals": wanted | {"age": self._age, "status": int(self.controller.status)} | self._values,
         }
-        if self.remote.specific_force:
-            row["specific_force"] = self.remote.specific_force
         self.writer.add(self.remote.link.now(), row, self.remote.obeyed_time)

@@ -10,7 +10,7 @@ from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import asdict
 from pathlib import Path
 from queue import Empty, SimpleQueue
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from rich.console import Console
@@ -19,11 +19,13 @@ from rich.text import Text
 
 from .._support.errors import HamadaptError
 from .._vehicle import load_vehicle
+from ..trajectories._route import ACCELERATION, JERK
 from ._flights import ModelOption, VehicleOption
 from ._output import JsonFlag, SeedOption, print_json, print_table
 
 if TYPE_CHECKING:
-    from ..autopilot import Outcome, Telemetry
+    from ..autopilot import Outcome, Pilot, Telemetry
+    from ..trajectories import Trajectory
 
 _DURATION = 30.0  # s
 _REFRESH = 0.2  # s
@@ -79,10 +81,36 @@ class _Display:
             thread.join()
 
 
-def _ending(outcome: Outcome) -> str:
-    if outcome.mode is None:
-        return f"{outcome.reason}; THE AUTOPILOT CANNOT BE HEARD, so its failsafe has the vehicle: take over"
-    return f"{outcome.reason}; the autopilot has the vehicle, in {outcome.mode}"
+def _print_check(found: dict[str, object]) -> None:
+    header = ["autopilot", "system", "mode", "armed", "rate (Hz)", "age (s)", "share lost"]
+    values = [found[key] for key in ("autopilot", "system", "mode", "armed", "rate", "age", "loss")]
+    cells = [f"{value:.3g}" if isinstance(value, float) else value for value in values]
+    print_table("ready" if found["ready"] else "not ready", header, [cells])
+
+
+def _set_parameters(pilot: Pilot, backup: Path | None, display: _Display) -> None:
+    backup = backup or Path(f"parameters-{pilot._parameters.vehicle}.toml")
+    try:
+        pilot.set_parameters(backup)
+    finally:
+        if backup.exists():
+            display.say(f"--restore-parameters {backup} puts the old values back")
+
+
+def _fly(pilot: Pilot, display: _Display, trajectory: Trajectory, duration: float, **options: Any) -> Outcome:
+    try:
+        pilot.fly(trajectory, duration, on_step=display.show, **options)
+    except (Exception, KeyboardInterrupt) as error:
+        outcome = pilot.outcome
+        if outcome is None or outcome.cause == "refused":
+            raise
+        if outcome.finished:
+            outcome.cause, outcome.reason = "interrupted", f"the landing goes on alone: {error!r}"
+        elif outcome.cause == "exception":
+            display.say("".join(traceback.format_exception(error)).rstrip())
+    assert pilot.outcome is not None
+    display.say(pilot.outcome.ending)
+    return pilot.outcome
 
 
 def _print_outcome(outcome: Outcome) -> None:
@@ -97,7 +125,7 @@ def command(
         str,
         typer.Option(
             help="udpin:HOST:PORT, udpout:HOST:PORT, tcp:HOST:PORT or a serial port; or stand-in:px4 or "
-            "stand-in:ardupilot, to rehearse."
+            "stand-in:ardupilot, to rehearse (or a version, as in stand-in:ardupilot-4.3)."
         ),
     ],
     vehicle: VehicleOption,
@@ -106,7 +134,7 @@ def command(
         str | None,
         typer.Option(
             help="hover, figure-eight, wander, spiral, diamond, a CSV file of waypoints or FILE.py:FUNCTION. "
-            "Without one, the parameters and the link are checked, and nothing moves."
+            "Without one, it makes the pre-flight report, and nothing moves."
         ),
     ] = None,
     log: Annotated[Path | None, typer.Option(help="A new .csv file for the flight's log.")] = None,
@@ -121,7 +149,11 @@ def command(
     ] = None,
     land: Annotated[bool, typer.Option("--land", help="Land after a flight that finished.")] = False,
     set_parameters: Annotated[
-        bool, typer.Option("--set-parameters", help="Set the parameters that it would refuse. They stay set.")
+        bool,
+        typer.Option(
+            "--set-parameters",
+            help="Set the parameters that it would refuse, after saving the old values. They stay set.",
+        ),
     ] = False,
     max_error: Annotated[float, typer.Option(help="Hand back this many metres off the path.")] = 1.0,
     timeout: Annotated[float, typer.Option(help="Hand back when the state is this old, in s.")] = 0.25,
@@ -134,16 +166,50 @@ def command(
     wait: Annotated[float, typer.Option(help="For the first heartbeat, in s.")] = 30.0,
     seed: SeedOption = 0,
     json: JsonFlag = False,
+    restore_parameters: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Put back the old values that are in FILE. With --set-parameters, save them there.",
+        ),
+    ] = None,
+    source_system: Annotated[
+        int | None,
+        typer.Option(metavar="ID", help="Our own MAVLink id; by default the one that ArduPilot watches."),
+    ] = None,
+    signing_key: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="With the passphrase or key of MAVLink 2 signing.")
+    ] = None,
+    allow_drift: Annotated[
+        bool,
+        typer.Option("--allow-drift", help="Fly even if the vehicle would drift without this program."),
+    ] = False,
+    frame: Annotated[
+        str,
+        typer.Option(
+            help="start: the path starts at the vehicle. heading: it is also turned by its heading. "
+            "local: it is in the autopilot's local frame, as east, north and up."
+        ),
+    ] = "start",
+    speed: Annotated[
+        float | None, typer.Option(metavar="M_PER_S", help="Fly through the waypoints at this speed.")
+    ] = None,
+    max_acceleration: Annotated[float, typer.Option(help="With --speed, in m/s².")] = ACCELERATION,
+    max_jerk: Annotated[float, typer.Option(help="With --speed, in m/s³.")] = JERK,
 ) -> None:
     """Fly a PX4 or ArduPilot multirotor over MAVLink. The exit status is 1 if the flight ended early."""
     from ..autopilot import Pilot
-    from ..autopilot._paths import chosen
+    from ..autopilot._choice import chosen
 
-    if trajectory is None and (take_off is not None or land or log):
-        raise HamadaptError("--take-off, --land and --log need a --trajectory")
+    if trajectory is None and (take_off is not None or land or log or speed is not None or frame != "start"):
+        raise HamadaptError("--take-off, --land, --log, --speed and --frame need a --trajectory")
+    restoring = None if set_parameters else restore_parameters
+    if restoring and trajectory:
+        raise HamadaptError("--restore-parameters undoes what a flight needs, so it takes no --trajectory")
+    pace = {"speed": speed, "frame": frame, "max_acceleration": max_acceleration, "max_jerk": max_jerk}
     body, display = load_vehicle(vehicle), _Display()
     with redirect_stdout(sys.stderr), display.running():  # The user's function and pymavlink may print.
-        path, own = chosen(trajectory, body.above_autopilot(), seed) if trajectory else (None, None)
+        path, own = chosen(trajectory, body.above_autopilot(), seed, **pace) if trajectory else (None, None)
         display.say(f"waiting for an autopilot on {connect}")
         with Pilot(
             connect,
@@ -159,41 +225,32 @@ def command(
             timeout=timeout,
             wait=wait,
             say=display.say,
+            source_system=source_system,
+            signing_key=signing_key,
+            allow_drift=allow_drift,
         ) as pilot:
             display.say(f"found {pilot.autopilot}")
             if set_parameters:
-                pilot.set_parameters()
-            if path is None:
+                _set_parameters(pilot, restore_parameters, display)
+            if restoring:
+                restored = pilot.restore_parameters(restoring)
+                display.say("the parameters are as they were")
+            elif path is None:
                 found = pilot.check()
             else:
                 seconds = (own or _DURATION) if duration is None else duration
-                try:
-                    pilot.fly(
-                        path,
-                        seconds,
-                        log=log,
-                        take_off=take_off,
-                        land=land,
-                        max_error=max_error,
-                        on_step=display.show,
-                    )
-                except (Exception, KeyboardInterrupt) as error:
-                    outcome = pilot.outcome
-                    if outcome is None or outcome.cause == "refused":
-                        raise
-                    if outcome.finished:
-                        outcome.cause, outcome.reason = "interrupted", f"the landing goes on alone: {error!r}"
-                    elif outcome.cause == "exception":
-                        display.say("".join(traceback.format_exception(error)).rstrip())
-                assert pilot.outcome is not None
-                display.say(_ending(pilot.outcome))
-    if pilot.outcome is None:
-        cells = [f"{value:.3g}" if isinstance(value, float) else value for value in found.values()]
-        header = ["autopilot", "system", "mode", "armed", "rate (Hz)", "age (s)", "share lost"]
-        return print_json(found) if json else print_table("ready", header, [cells])
+                options = {"log": log, "take_off": take_off, "land": land, "max_error": max_error}
+                outcome = _fly(pilot, display, path, seconds, frame=frame, **options)
+    if restoring:
+        return print_json({"restored": restored}) if json else None
+    if path is None:
+        (print_json if json else _print_check)(found)
+        if pilot._preflight and not found["ready"]:
+            raise HamadaptError(pilot._preflight.refusal)
+        return None
     if json:
-        print_json(asdict(pilot.outcome))
+        print_json(asdict(outcome) | {"preflight": pilot.preflight})
     else:
-        _print_outcome(pilot.outcome)
-    if not pilot.outcome.finished:
+        _print_outcome(outcome)
+    if not outcome.finished:
         raise typer.Exit(1)
