@@ -223,6 +223,12 @@ uint32_t hamadapt_step_with(const hamadapt_state* state, const hamadapt_referenc
   return status;
 }
 
+void hamadapt_set_applied(const float applied[HAMADAPT_ACTUATORS]) {
+  if (built) {
+    instance().controller.set_applied(Eigen::Map<const Controller::Command>(applied));
+  }
+}
+
 void hamadapt_disturbance(float wrench_body[6]) {
   std::memset(wrench_body, 0, 6 * sizeof(float));
   if (built) {

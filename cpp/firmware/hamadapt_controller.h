@@ -106,6 +106,11 @@ uint32_t hamadapt_step(const hamadapt_state* state, const hamadapt_reference* re
 uint32_t hamadapt_step_with(const hamadapt_state* state, const hamadapt_reference* reference, float dt,
                             bool adapting, const hamadapt_extras* extras, float command[HAMADAPT_COMMANDS]);
 
+/// Before a step: what the actuators were really given since the last one, if that was not its command. For
+/// rates or an attitude, this is the thrust alone. With it, the controller can adapt while another one flies,
+/// and take over without a jolt. It is ignored unless all of it is finite.
+void hamadapt_set_applied(const float applied[HAMADAPT_ACTUATORS]);
+
 /// The estimated disturbance at the last step: body force (N), then body torque (N m).
 void hamadapt_disturbance(float wrench_body[6]);
 

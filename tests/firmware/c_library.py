@@ -34,6 +34,10 @@ def load(library: Path) -> ctypes.CDLL:
     return c
 
 
+def structure(**fields: Any) -> Any:
+    return type("Structure", (ctypes.Structure,), {"_fields_": list(fields.items())})
+
+
 def floats(*parts: ArrayLike) -> Any:
     """A C array, or a structure of floats."""
     return np.ctypeslib.as_ctypes(np.hstack(parts).astype(np.float32))

@@ -12,7 +12,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import hamadapt
-from firmware.c_library import load
+from firmware.c_library import load, structure
 from hamadapt import Reference, Status, sim
 from hamadapt.export import export
 
@@ -27,11 +27,6 @@ OFF, ABSOLUTE, VELOCITY = range(3)
 DETECT, IN_AIR, ON_GROUND = range(3)
 HOLD, ANGLE, RATE, QUATERNION = range(4)
 Vector, Quaternion = c_float * 3, c_float * 4
-
-
-def structure(**fields):
-    return type("Structure", (ctypes.Structure,), {"_fields_": list(fields.items())})
-
 
 Setpoint = structure(
     mode=c_int * 3,

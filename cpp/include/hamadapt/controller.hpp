@@ -66,6 +66,14 @@ class Controller {
   void set_airborne(Airborne airborne) noexcept { memory_.airborne = airborne; }
   [[nodiscard]] Airborne airborne() const noexcept { return memory_.airborne; }
 
+  /// Before a step: what the actuators were really given since the last one, if that was not command(). With
+  /// it, the controller can adapt while another one flies. It is ignored unless all of it is finite.
+  void set_applied(const Command& applied) noexcept {
+    if (applied.allFinite()) {
+      Eigen::Map<Command>(memory_.actuators.command.values) = applied;
+    }
+  }
+
   /// The command for an autopilot. With Output::kActuators, what a multirotor's rotors are steered to.
   [[nodiscard]] Setpoint<S> setpoint() const noexcept { return pipeline_.setpoint(memory_); }
 

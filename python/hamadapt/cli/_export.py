@@ -26,11 +26,11 @@ def command(
         Path | None, typer.Option(help="robust (the default), precise, or a gains file.")
     ] = None,
     target: Annotated[
-        str, typer.Option(help="generic, or crazyflie to add an out-of-tree controller for its firmware.")
+        str, typer.Option(help="generic, or crazyflie or px4 for an out-of-tree module of that firmware.")
     ] = "generic",
     json: JsonFlag = False,
     output: Annotated[
-        str | None, typer.Option(help="actuators, or rates or attitude for an autopilot's inner loop.")
+        str | None, typer.Option(help="actuators, or rates (px4's default) or attitude for an inner loop.")
     ] = None,
 ) -> None:
     """Write a controller as a folder to drop into firmware."""

@@ -10,6 +10,7 @@ from .._gains import Gains
 from .._support.errors import HamadaptError
 from ._sources import core, glue
 
+OUTPUT = None
 _PERIOD = 0.002
 _SIGNS = [[1, 1, 1, 1], [-1, -1, 1, 1], [-1, 1, 1, -1], [-1, 1, -1, 1]]  # thrust and torques of M1 to M4
 _LEAST_LAG = 0.01  # s; real motors have more

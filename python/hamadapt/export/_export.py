@@ -11,11 +11,12 @@ from .._support.errors import HamadaptError, HamadaptWarning, suggest
 from .._support.files import PRESETS
 from .._support.types import PathLike
 from .._vehicle import Vehicle
-from . import _crazyflie, _generic
+from . import _crazyflie, _generic, _px4
 from ._folder import write_folder
 
-# Each has check(settings), which refuses or warns, and files(settings, default_gains).
-_TARGETS = {"generic": _generic, "crazyflie": _crazyflie}
+# Each has its default OUTPUT (None for the vehicle's own), check(settings), which refuses or warns, and
+# files(settings, default_gains).
+_TARGETS = {"generic": _generic, "crazyflie": _crazyflie, "px4": _px4}
 
 
 def _is_vehicle_preset(name: object) -> bool:
@@ -44,7 +45,8 @@ def export(
         out: The folder. An earlier export in it is replaced; other files stay.
         vehicle: By default, the one that the model was trained for.
         dt, delay, law, gains, output: As for Controller.
-        target: "crazyflie" adds an out-of-tree controller for Bitcraze's firmware.
+        target: "crazyflie" adds an out-of-tree controller for Bitcraze's firmware. "px4" writes an
+            out-of-tree module for PX4, whose output is "rates" by default.
 
     Returns:
         What was exported: "out", "target", "vehicle", "law", "output", "actuators", "features", "signals",
@@ -59,6 +61,7 @@ def export(
         if model is None:
             raise HamadaptError("give a model to export, or a vehicle alone for an observer")
         vehicle = model.vehicle
+    output = _TARGETS[target].OUTPUT if output is None else output
     with catch_warnings():
         simplefilter("ignore", HamadaptWarning)  # It goes into the result instead.
         settings = resolve(vehicle, model, dt, law, gains, delay, output)

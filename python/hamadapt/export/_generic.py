@@ -3,6 +3,8 @@
 from .._config import Settings
 from ._sources import core
 
+OUTPUT = None
+
 
 def check(settings: Settings) -> list[str]:
     """Any controller can be exported, so there is nothing to refuse or to warn of."""

@@ -1,0 +1,1 @@
+"""The exported module, inside PX4's own simulator."""
