@@ -3,6 +3,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 # Without --no-compile, pip spends a minute on the bytecode of modules that are never imported.
+# Python must then be allowed to keep the bytecode of the others, or each process compiles torch again.
+unexport PYTHONDONTWRITEBYTECODE
 PIP := $(BIN)/python -m pip install --quiet --no-compile
 INSTALL := $(PIP) --constraint $(VENV)/pins.txt
 export PATH := $(BIN):$(PATH)
