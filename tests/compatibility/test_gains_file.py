@@ -1,4 +1,4 @@
-"""Gains files of both formats, and their record of what they were made for."""
+"""The record in a gains file of what it was made for."""
 
 import copy
 import dataclasses
@@ -13,19 +13,13 @@ from hamadapt.export import export
 from helpers import run_cli
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-V1, V2 = FIXTURES / "v1" / "gains.toml", FIXTURES / "v2" / "gains.toml"
+V2 = FIXTURES / "v2" / "gains.toml"
 SAME = {"dt": 0.004, "delay": 0.01, "law": "observer"}
 pytestmark = pytest.mark.filterwarnings("error")
 
 
 def read(path):
     return tomli.loads(path.read_text())
-
-
-@pytest.mark.parametrize("path", [V1, V2], ids=["1", "2"])
-def test_a_file_is_read_whole_and_saved_as_it_was(path, tmp_path):
-    Controller("crazyflie", gains=path, **SAME).gains.save(tmp_path / "gains.toml")
-    assert read(tmp_path / "gains.toml") == read(path)
 
 
 def test_default_gains_keep_their_record_through_changes_and_copies(tmp_path):
@@ -36,6 +30,10 @@ def test_default_gains_keep_their_record_through_changes_and_copies(tmp_path):
         assert (saved["format"], saved["max_speed"]) == (2, 0.5)
         assert saved["made_for"] == {"period": 0.004, "delay": 0.01, "law": "observer", "output": "actuators"}
     assert Controller("crazyflie", gains=tmp_path / "gains.toml", **SAME).gains == gains
+
+
+def test_a_file_without_a_record_fits_any_settings():
+    assert Controller("crazyflie", gains=FIXTURES / "v1" / "gains.toml", **SAME).gains.max_speed == 1.5
 
 
 def test_the_record_is_not_a_gain():

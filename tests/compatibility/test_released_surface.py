@@ -1,8 +1,9 @@
-"""A program written against the first release (commit 78c4937) keeps working."""
+"""A program written against version 0.1 (commit 78c4937) or 0.2 (66c0114) keeps working."""
 
 import json
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -11,10 +12,15 @@ import hamadapt
 from compatibility import surface
 from hamadapt.export import export
 
-HERE = Path(__file__).parent
-RELEASED = json.loads((HERE.parent / "fixtures" / "v1" / "surface.json").read_text())
+PROGRAMS = Path(__file__).parent / "programs"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 STRICT = ["-Wall", "-Wextra", "-Werror"]
 needs_gcc = pytest.mark.skipif(not (shutil.which("gcc") and shutil.which("g++")), reason="needs gcc and g++")
+
+
+@pytest.fixture(params=["v1", "v2"], ids=["0.1", "0.2"])
+def released(request):
+    return json.loads((FIXTURES / request.param / "surface.json").read_text())
 
 
 def broken_calls(released, current):
@@ -56,9 +62,9 @@ def test_a_broken_call_is_noticed(changed, breaks):
     assert bool(broken_calls(released, surface._arguments(changed))) == breaks
 
 
-def test_python_names_and_arguments():
+def test_python_names_and_arguments(released):
     current, faults = surface.python(), []
-    for name, facts in RELEASED["python"].items():
+    for name, facts in released["python"].items():
         if name not in current:
             faults.append(f"{name} is gone")
             continue
@@ -81,40 +87,52 @@ def test_the_compiled_steps_take_their_released_keywords():
     assert single == pytest.approx([0.027 * 9.8 / 4] * 4) and batch[0] == pytest.approx(single)
 
 
-def test_commands_and_flags():
+def test_commands_and_flags(released):
     current, faults = surface.commands(), []
-    for name, was in RELEASED["commands"].items():
+    for name, was in released["commands"].items():
         now = current.get(name)
         relaxed = {fact: value for fact, value in was.items() if fact != "required"}
         if now is None or not any(now in (each, each | {"repeats": True}) for each in (was, relaxed)):
             faults.append(f"{name} was {was}, and is {now}")
-    for name in current.keys() - RELEASED["commands"].keys():
-        if current[name].get("required") and name.split()[0] in RELEASED["commands"]:
+    for name in current.keys() - released["commands"].keys():
+        if current[name].get("required") and name.split()[0] in released["commands"]:
             faults.append(f"{name} is new and required")
     assert faults == []
 
 
 @needs_gcc
-def test_each_include_path_brings_what_it_did():
-    current = surface.headers(RELEASED["headers"])
-    lost = {path: set(names) - set(current[path]) for path, names in RELEASED["headers"].items()}
+def test_each_include_path_brings_what_it_did(released):
+    current = surface.headers(released["headers"])
+    lost = {path: set(names) - set(current[path]) for path, names in released["headers"].items()}
     assert {path: names for path, names in lost.items() if names} == {}
 
 
+def test_a_python_program(tmp_path):
+    subprocess.run([sys.executable, PROGRAMS / "release_0_2.py"], cwd=tmp_path, check=True)
+
+
 @needs_gcc
-def test_a_cpp_program(tmp_path):
-    include = ["-isystem", hamadapt.get_include()]
-    program = HERE / "released.cpp"
-    subprocess.run(["g++", "-std=c++17", *STRICT, *include, program, "-o", tmp_path / "program"], check=True)
+@pytest.mark.parametrize("name", ["release_0_1.cpp", "release_0_2.cpp"])
+def test_a_cpp_program(name, tmp_path):
+    build = ["g++", "-std=c++17", *STRICT, "-isystem", hamadapt.get_include(), PROGRAMS / name]
+    subprocess.run([*build, "-o", tmp_path / "program"], check=True)
     subprocess.run([tmp_path / "program"], check=True)
 
 
 @needs_gcc
-def test_a_c_program(tmp_path):
-    export("crazyflie", out=tmp_path)
+@pytest.mark.parametrize(
+    ("name", "model", "options"),
+    [
+        ("release_0_1.c", "crazyflie", {}),
+        ("release_0_2.c", FIXTURES / "v2" / "model.safetensors", {"output": "rates"}),
+    ],
+    ids=["0.1", "0.2"],
+)
+def test_a_c_program(name, model, options, tmp_path):
+    export(model, out=tmp_path, **options)
     # C has no default values, so that a trailing field always raises this one warning.
-    c = ["gcc", "-std=c11", *STRICT, "-Wno-missing-field-initializers", "-I.", "-c", HERE / "released.c"]
-    subprocess.run(c, cwd=tmp_path, check=True)
+    c = ["gcc", "-std=c11", *STRICT, "-Wno-missing-field-initializers", "-I.", "-c", PROGRAMS / name]
+    subprocess.run([*c, "-o", "released.o"], cwd=tmp_path, check=True)
     link = ["g++", "-std=c++17", "-Iinclude", "hamadapt_controller.cpp", "released.o", "-o", "program"]
     subprocess.run(link, cwd=tmp_path, check=True)
     subprocess.run([tmp_path / "program"], check=True)

@@ -1,6 +1,7 @@
-"""With gains="precise", smooth and complete inputs give the commands of the first release (78c4937).
+"""On smooth and complete inputs, gains="precise" gives the commands of version 0.1 (78c4937), and a gains
+file that version 0.2 (66c0114) saved gives that version's feedback.
 
-That release wrote the fixture: with it installed, run this file as a script.
+Each version wrote its own fixture: with it installed, run this file as a script.
 """
 
 from itertools import product
@@ -14,6 +15,8 @@ from hamadapt import sim
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "v1" / "replay.npz"
 MODEL = {"crazyflie": FIXTURE.with_name("model.safetensors")}  # Shipped models may be trained again.
+FEEDBACK = FIXTURE.parents[1] / "v2" / "feedback.npy"
+GAINS = FEEDBACK.with_name("robust_gains.toml")
 PRESETS = ("crazyflie", "crazyflie-rotorpy", "rov", "omnibase", "pendulum")
 FLIGHTS = [*product(PRESETS, ("observer", "none")), ("crazyflie", "composite"), ("crazyflie", "paper")]
 DT, STEPS, KEPT = 0.005, 160, 8
@@ -44,5 +47,16 @@ def test_precise_gains_replay_the_first_release(preset, law):
     np.testing.assert_allclose(commands(preset, law, gains="precise"), expected, rtol=0, atol=1e-6)
 
 
+def test_a_saved_gains_file_gives_the_feedback_of_the_second_release():
+    expected = np.load(FEEDBACK)
+    assert np.ptp(expected, axis=0).max() > 1e-4
+    np.testing.assert_allclose(
+        commands("crazyflie-rotorpy", "none", gains=GAINS), expected, rtol=0, atol=1e-6
+    )
+
+
 if __name__ == "__main__":
-    np.savez(FIXTURE, **{f"{preset} {law}": commands(preset, law) for preset, law in FLIGHTS})
+    if hamadapt.__version__ == "0.1.0":
+        np.savez(FIXTURE, **{f"{preset} {law}": commands(preset, law) for preset, law in FLIGHTS})
+    elif hamadapt.__version__ == "0.2.0":
+        np.save(FEEDBACK, commands("crazyflie-rotorpy", "none", gains=GAINS))
