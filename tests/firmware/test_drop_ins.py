@@ -52,6 +52,31 @@ def test_with_the_originals_calls_it_follows_bare_positions_more_closely(name):
     assert error(PyBulletController) < 0.7 * error(gym("control.DSLPIDControl", "DSLPIDControl"))
 
 
+def test_the_simulators_own_velocity_example_runs_as_with_its_pid(monkeypatch, tmp_path):
+    run, logger = gym("examples.pid_velocity", "run"), gym("utils.Logger", "Logger")
+    monkeypatch.setattr(logger, "save_as_csv", lambda *_: None)
+
+    def fly(kind):
+        """The mean error of the four drones' velocities, and their poses at each step."""
+        rows = []
+        monkeypatch.setattr(import_module("gym_pybullet_drones.envs.VelocityAviary"), "DSLPIDControl", kind)
+        monkeypatch.setattr(
+            logger, "log", lambda _, state, control, **__: rows.append([*state, *control[:3]])
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            run(gui=False, plot=False, output_folder=str(tmp_path))
+        position, _, angles, velocity, _, direction = np.split(np.array(rows), [3, 7, 10, 13, 20], axis=1)
+        wanted = 0.99 * 0.25 * direction / np.linalg.norm(direction, axis=1, keepdims=True)
+        return np.linalg.norm(velocity - wanted, axis=1).mean(), position, angles[:, 2]
+
+    theirs, ours = fly(gym("control.DSLPIDControl", "DSLPIDControl")), fly(PyBulletController)
+    assert 0 < ours[0] < 1.1 * theirs[0] and len(ours[1]) == 4 * 5 * 48
+    assert 0 < np.linalg.norm(ours[1] - theirs[1], axis=1).max() < 0.12
+    assert ours[1][:, 2].min() > 0.07  # It starts 0.1 m above the floor.
+    assert ours[2][-4:] == pytest.approx(np.pi * np.array([0, 1 / 3, 1 / 4, 1 / 2]), abs=0.05)
+
+
 def test_the_originals_arguments_by_position():
     models = gym("utils.enums", "DroneModel")
     vehicle = PyBulletController(models.CF2P, 9.0).controller.vehicle
