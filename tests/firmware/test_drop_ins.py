@@ -30,16 +30,16 @@ def stock():
 
 
 @pytest.mark.parametrize("name", ["cf2x", "cf2p"])
-def test_with_the_originals_calls_it_follows_bare_positions_more_closely(name):
+def test_with_the_originals_calls_it_follows_bare_positions(name):
     drone = gym("utils.enums", "DroneModel")(name)
 
-    def error(kind):
+    def error(kind, **options):
         with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
             warnings.simplefilter("ignore")
             env = gym("envs.CtrlAviary", "CtrlAviary")(
                 drone, initial_xyzs=np.array([[0, 0, 1]]), ctrl_freq=48
             )
-        control, action, errors = kind(drone_model=drone), np.zeros((1, 4)), []
+        control, action, errors = kind(drone_model=drone, **options), np.zeros((1, 4)), []
         for angle in np.arange(5 * 48) / 48 * 0.6:
             target = np.array([0.3 * np.sin(angle), 0.3 * (1 - np.cos(angle)), 1])
             state = env.step(action)[0][0]
@@ -49,7 +49,9 @@ def test_with_the_originals_calls_it_follows_bare_positions_more_closely(name):
         assert state[9] == pytest.approx(0.3, abs=0.05)
         return np.mean(errors)
 
-    assert error(PyBulletController) < 0.7 * error(gym("control.DSLPIDControl", "DSLPIDControl"))
+    pid = error(gym("control.DSLPIDControl", "DSLPIDControl"))
+    assert error(PyBulletController, gains={"derive_velocity": True}) < 0.7 * pid
+    assert error(PyBulletController) < 1.5 * pid  # Told of a velocity of zero, it lags as the PID does.
 
 
 def test_the_simulators_own_velocity_example_runs_as_with_its_pid(monkeypatch, tmp_path):
