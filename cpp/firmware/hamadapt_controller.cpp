@@ -19,12 +19,12 @@ namespace {
 namespace constants = hamadapt_constants;
 using State = hamadapt::State<float>;
 using Reference = hamadapt::Reference<float>;
-constexpr hamadapt::Output kOutput = constants::kConfig.output;
 
 struct Body
     : hamadapt::RigidBody<float, HAMADAPT_ACTUATORS, hamadapt::detail::is_plain(constants::kConfig.vehicle)> {
   static constexpr hamadapt::Kind kKind = hamadapt::detail::kind_of(constants::kConfig.vehicle);
   static constexpr hamadapt::Law kLaw = constants::kConfig.law;
+  static constexpr hamadapt::Output kOutput = constants::kConfig.output;
 };
 
 using Controller =
@@ -102,11 +102,11 @@ HAMADAPT_APART void flip(std::initializer_list<float*> vectors) {
 }
 
 void write_command(const Controller& controller, float* command) {
-  if constexpr (kOutput == hamadapt::Output::kActuators) {
+  if constexpr (Body::kOutput == hamadapt::Output::kActuators) {
     std::memcpy(command, controller.command().data(), HAMADAPT_COMMANDS * sizeof(float));
   } else {
     const hamadapt::Setpoint<float> setpoint = controller.setpoint();
-    const bool rates = kOutput == hamadapt::Output::kRates;
+    const bool rates = Body::kOutput == hamadapt::Output::kRates;
     command[0] = setpoint.thrust;
     std::memcpy(command + 1, rates ? setpoint.rate_body.data() : setpoint.quaternion_xyzw.data(),
                 (HAMADAPT_COMMANDS - 1) * sizeof(float));
@@ -202,7 +202,7 @@ uint32_t hamadapt_step_with(const hamadapt_state* state, const hamadapt_referenc
                             bool adapting, const hamadapt_extras* extras, float command[HAMADAPT_COMMANDS]) {
   if (!built) {
     std::memset(command, 0, HAMADAPT_COMMANDS * sizeof(float));
-    if constexpr (kOutput == hamadapt::Output::kAttitude) {
+    if constexpr (Body::kOutput == hamadapt::Output::kAttitude) {
       command[HAMADAPT_COMMANDS - 1] = 1;
     }
     return HAMADAPT_INVALID_CONFIG;
@@ -268,7 +268,7 @@ void hamadapt_reference_from_ned(hamadapt_reference* reference) {
 }
 
 void hamadapt_command_to_ned([[maybe_unused]] float command[HAMADAPT_COMMANDS]) {
-  if constexpr (kOutput != hamadapt::Output::kActuators) {
+  if constexpr (Body::kOutput != hamadapt::Output::kActuators) {
     flip({command + 1});
   }
 }

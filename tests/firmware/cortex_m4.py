@@ -72,6 +72,7 @@ class Image:
         text, data, bss = map(int, _run(["arm-none-eabi-size", "alone.elf"], folder).split()[6:9])
         self.flash, self.ram = text + data, data + bss
         self.forbidden_symbols = forbidden_symbols(folder / "image.elf")
+        self.symbols = _run(["arm-none-eabi-nm", "--just-symbols", "--demangle", "alone.elf"], folder)
 
     def _frame(self, function: str) -> int:
         """The compiler's own figure, which counts what a function reserves and never touches."""

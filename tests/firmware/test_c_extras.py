@@ -124,6 +124,9 @@ def test_an_export_for_an_autopilot_flies_as_python_does(tmp_path, output):
     expected = hamadapt.Controller(tmp_path / "quad.toml", "physics", dt=0.02, output=output)
     controller = CController(build(tmp_path / "export", level="-O0"), expected.vehicle, 0.02, output)
     assert controller.c.hamadapt_self_test() is None
+    compiled = (tmp_path / "export.so").read_bytes()  # It names each function that it holds.
+    assert b"AboveAutopilot" in compiled and (b"lead_attitude" in compiled) == (output == "attitude")
+    assert b"MultirotorIf" not in compiled and b"RigidBodyLaw" not in compiled
     world = {"condition": sim.Condition(force_world=(2, 1, 0)), "sensing": sim.Sensing(delay=0.03)}
     ours, theirs = (sim.fly(each, sim.figure_eight(), 6, **world) for each in (controller, expected))
     assert not ours.lost and np.abs(ours.state - theirs.state).max() < 1e-3

@@ -52,6 +52,13 @@ def test_the_image_is_small_and_free_of_heap_exceptions_and_doubles(image):
     assert image.forbidden_symbols == []
 
 
+def test_the_image_holds_no_other_kind_or_law(image):
+    assert "hamadapt::detail::Steering" in image.symbols
+    assert not any(
+        other in image.symbols for other in ("AboveAutopilot", "RigidBodyLaw", "learn_as_in_paper")
+    )
+
+
 def test_an_observer_with_lag_and_delay_runs_too(tmp_path):
     vehicle = hamadapt.load_vehicle("crazyflie").replace(delay=0.01, actuators={"lag": 0.05})
     export(vehicle=vehicle, out=tmp_path / "export")

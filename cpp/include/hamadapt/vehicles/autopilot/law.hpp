@@ -2,10 +2,20 @@
 // taken for a first-order lag, and its attitude loop for a proportional one around that. Both are led.
 #pragma once
 
+#include <type_traits>
+
 #include "hamadapt/vehicles/autopilot/gains.hpp"
 #include "hamadapt/vehicles/multirotor/steering.hpp"
 
 namespace hamadapt::detail {
+
+/// A body that has a `kOutput`, as an export's has, gets the code of that output alone.
+template <typename Body, typename = void>
+inline constexpr bool kGivesAttitude = true;
+
+template <typename Body>
+inline constexpr bool kGivesAttitude<Body, std::void_t<decltype(Body::kOutput)>> =
+    Body::kOutput == Output::kAttitude;
 
 template <typename S>
 class AboveAutopilot {
@@ -35,28 +45,11 @@ class AboveAutopilot {
     demand.error.rate = situation.motion.twist.angular - rate.feedforward;
     demand.rate = rate.feedforward + rate.correction + rate.acceleration * rate_lag_;
     demand.limited = limit_norm(demand.rate, kMostRate) || demand.limited;
-
-    // The autopilot turns at its own error over its lag. Going beyond the desired attitude by this much
-    // makes that the rate above.
-    V3<S> lead = demand.rate * attitude_lag_ + rate.attitude_error;
-    limit_norm(lead, kMostLead);
-    const Quaternion<S> desired = upright_quaternion(demand.desired.rotation);
-    demand.attitude = desired;
-    for (int tries = 0; tries < kHalvings; ++tries, lead = lead * S(0.5)) {
-      const Quaternion<S> led = normalized(turn(desired, lead));
-      if (1 - 2 * (square(led.xyz.x()) + square(led.xyz.y())) >= least_upright_) {
-        demand.attitude = led;
-        break;
-      }
+    if constexpr (kGivesAttitude<Body>) {
+      lead_attitude(situation, rate.attitude_error, demand);
     }
     if (situation.stance.resting) {
       demand.rate = {};
-      demand.attitude = situation.motion.place.rotation.z.z() >= least_upright_
-                            ? normalized(situation.motion.attitude)
-                            : desired;
-    }
-    if (demand.attitude.w < 0) {
-      demand.attitude = {-demand.attitude.xyz, -demand.attitude.w};
     }
   }
 
@@ -78,6 +71,31 @@ class AboveAutopilot {
   static constexpr S kMostLead = S(0.6);    // rad: beyond it an autopilot's own limits of rate take over
   static constexpr S kYawAcceleration = 2;  // rad/s^2: under half of ArduPilot's default limit
   static constexpr int kHalvings = 4;       // of a lead that would pass max_tilt, before it is dropped
+
+  /// The autopilot turns at its own error over its lag. Going beyond the desired attitude by `lead`
+  /// makes that the rate of `demand`.
+  HAMADAPT_APART void lead_attitude(const Situation<S>& situation, const V3<S>& error,
+                                    Demand<S>& demand) const {
+    V3<S> lead = demand.rate * attitude_lag_ + error;
+    limit_norm(lead, kMostLead);
+    const Quaternion<S> desired = upright_quaternion(demand.desired.rotation);
+    demand.attitude = desired;
+    for (int tries = 0; tries < kHalvings; ++tries, lead = lead * S(0.5)) {
+      const Quaternion<S> led = normalized(turn(desired, lead));
+      if (1 - 2 * (square(led.xyz.x()) + square(led.xyz.y())) >= least_upright_) {
+        demand.attitude = led;
+        break;
+      }
+    }
+    if (situation.stance.resting) {
+      demand.attitude = situation.motion.place.rotation.z.z() >= least_upright_
+                            ? normalized(situation.motion.attitude)
+                            : desired;
+    }
+    if (demand.attitude.w < 0) {
+      demand.attitude = {-demand.attitude.xyz, -demand.attitude.w};
+    }
+  }
 
   Steering<S> steering_;
   S rate_lag_;
