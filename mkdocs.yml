@@ -73,6 +73,7 @@ nav:
   - Python API:
       - api/hamadapt.md
       - api/autopilot.md
+      - api/trajectories.md
       - api/sim.md
       - api/logs.md
       - api/learn.md
