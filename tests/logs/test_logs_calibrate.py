@@ -10,7 +10,11 @@ from scipy.integrate import solve_ivp
 from hamadapt import Controller, load_vehicle, sim
 from hamadapt._support.lag import delivered
 from hamadapt.cli import main
-from hamadapt.logs import calibrate
+from hamadapt.logs import calibrate, read_log
+from hamadapt.logs._calibration._curves import contradictions
+from hamadapt.logs._calibration._inertia import fit_inertia
+from hamadapt.logs._calibration._response import Response
+from hamadapt.logs._calibration._timing import Timing
 from logs.log_flights import DELAY, LAG, VEHICLE, csv_text, flight, table, write_map
 
 
@@ -65,6 +69,16 @@ def test_a_response_that_contradicts_the_written_file_is_reported(tmp_path):
     assert result.report["response"]["z"] == pytest.approx(2, rel=0.1)
     result.save(tmp_path / "out.toml")
     assert "Warning: the z response is" in (tmp_path / "out.toml").read_text()
+
+
+def test_an_inertia_that_is_clearly_wrong_is_reported_even_if_it_cannot_be_fitted():
+    timing = Timing(np.array([0.05, 0.01, 0.06]), np.zeros(3), np.ones(3, dtype=bool), None, None)
+    log = read_log(flight(), VEHICLE)
+    for gain, warnings in ((0.35, 2), (0.7, 0)):
+        report = {"undetermined": {}, "response": {}}
+        response = Response(np.array([1.0, gain, gain]), np.array([0.05, 0.14, 0.14]))
+        fit_inertia([log], load_vehicle(VEHICLE), timing._replace(gains=response), 1.0, report)
+        assert "inertia" in report["undetermined"] and len(contradictions(report, "pwm")) == warnings
 
 
 def test_rotors_listed_with_the_wrong_sense_are_noticed():

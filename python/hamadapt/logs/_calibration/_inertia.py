@@ -27,9 +27,10 @@ def fit_inertia(
     )
     known = errors < _MOST_ERROR * gains
     if not known[:2].all():
-        report["undetermined"]["inertia"] = (
-            "too little rolling and pitching; record quick changes of direction"
-        )
+        wrong = (np.abs(gains - 1) > _CLEAR * errors)[:2]
+        report["response"] |= {("roll", "pitch")[k]: rounded(gains[k]) for k in np.flatnonzero(wrong)}
+        why = "the logs do not agree on it" if wrong.any() else "too little rolling and pitching"
+        report["undetermined"]["inertia"] = f"{why}; record quick changes of direction"
         return
     if not known[2]:
         gains[2] = np.sqrt(gains[0] * gains[1])
