@@ -72,6 +72,14 @@ def test_a_log_in_short_pieces_leaves_the_advice_to_the_force(windy):
     assert result["best"] == "physics" and "replays" not in result["advice"]
 
 
+def test_a_wrong_inertia_is_not_replayed_as_a_torque(windy):
+    vehicle = load_vehicle(CRAZYFLIE)
+    light = vehicle.replace(inertia=(np.diag(vehicle.mass_matrix)[3:] / 5).tolist())
+    (right,), (wrong,) = replays(windy, vehicle), replays(windy, light)
+    assert not right.note and callable(right.condition.torque_body)
+    assert "roll and pitch response is 0." in wrong.note and not np.any(wrong.condition.torque_body)
+
+
 def test_gains_tuned_on_a_log_track_better_where_it_was_flown(windy):
     gains = tune(CRAZYFLIE, dt=0.005, logs=[windy], generations=2).gains
     errors = [

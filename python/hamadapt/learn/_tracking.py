@@ -53,6 +53,7 @@ def fly_logs(
             notes.append(f"{log.name}: not replayed: {why}")
             continue
         parts = replays(log, vehicle, signals)
+        notes += [f"{log.name}: {part.note}" for part in parts[:1] if part.note]
         each = {name: _fly(parts, vehicle, model) for name, model in models.items()}
         lost = [name for name in each if each[name].lost]
         if len(lost) == len(each):
@@ -80,7 +81,7 @@ def plot_tracking(
     """The error over time in the first logs, and its RMS in all."""
     shown = list(flown)[:_MOST_PANELS]
     figure = new_figure(11, 1.0 + 2.0 * len(shown))
-    panels = figure.subplot_mosaic([[number, "all"] for number in shown], width_ratios=[3.5, 1])  # type: ignore[arg-type]
+    panels = figure.subplot_mosaic([[number, "all"] for number in shown], width_ratios=[3.5, 1])
     for number in shown:
         for name, each in flown[number].items():
             panels[number].plot(each.time, 1000 * each.error, color=_COLORS[name], linewidth=1)

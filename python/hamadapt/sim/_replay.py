@@ -19,7 +19,7 @@ from .._support.lag import Lagged
 from .._support.types import Array
 from .._vehicle import Vehicle
 from ..logs import Log, _series
-from ..logs._calibration._response import needed_impulse
+from ..logs._calibration._response import fit_response, needed_impulse, record
 from ..logs._cleaning._align import SLOW_HZ
 from ..trajectories._shapes import Trajectory, _Sampled, remembered
 from ._condition import Condition, Series
@@ -37,6 +37,7 @@ _PATH_HZ = 1.5  # A position loop follows little above this, so faster motion wa
 _FORCE_HZ = 6.0  # It passes a neighbour's downwash at walking speed. Above it is mostly noise.
 _TORQUE_HZ = 3.0  # Above it, errors of the lag and the inertia pass for torques.
 _MOST_SHARE = 0.2  # of the logged rate, for each of those
+_LEAST_RESPONSE = 0.5  # of what the file predicts. Short, sound logs give 0.6 to 2 in roll and pitch.
 _CROSSOVER = (0.5, 10.0)  # rad/s, below which the position is trusted over the velocity
 _DERIVATIVES = ("position", "velocity", "acceleration", "jerk", "snap")
 
@@ -53,6 +54,7 @@ class Replay:
     sensing: Sensing
     signals: Recorded | None
     start: Array
+    note: str  # on what is left out, or empty
 
     @property
     def settling(self) -> float:
@@ -84,7 +86,22 @@ def replays(
     log: Log, vehicle: Vehicle, signals: Sequence[str] = (), longest: float = math.inf
 ) -> list[Replay]:
     """One for each stretch that is long enough, and in which these signals are known."""
-    return [_replay(log, rows, vehicle, tuple(signals)) for rows in _stretches(log, signals, longest)]
+    note = _why_no_torques(log, vehicle) if vehicle.tilts and vehicle.owns_actuators else ""
+    return [_replay(log, rows, vehicle, tuple(signals), note) for rows in _stretches(log, signals, longest)]
+
+
+def _why_no_torques(log: Log, vehicle: Vehicle) -> str:
+    """If the file mispredicts how the commands turn a multirotor, its error would pass for a torque."""
+    rate = min(1 / _series.period(log.time), log.report.get("rates_hz", {}).get("command", math.inf))
+    if rate < SLOW_HZ or (data := record([log], vehicle)) is None:
+        return "torques are not replayed, as the motors are logged too slowly"
+    gains, errors = np.array(fit_response(data, vehicle, [3, 4]))[:, 3:]
+    if np.mean(gains + errors) < _LEAST_RESPONSE:
+        return (
+            f"torques are not replayed, as the roll and pitch response is {gains.mean():.2f} of what "
+            "the vehicle file predicts"
+        )
+    return ""
 
 
 def _stretches(log: Log, signals: Sequence[str], longest: float) -> list[Array]:
@@ -106,7 +123,7 @@ def _control_period(vehicle: Vehicle, logged: float) -> float:
     return float(np.clip(logged, *((0.002, 0.005) if vehicle.owns_actuators else (0.01, 0.02))))
 
 
-def _replay(log: Log, rows: Array, vehicle: Vehicle, signals: tuple[str, ...]) -> Replay:
+def _replay(log: Log, rows: Array, vehicle: Vehicle, signals: tuple[str, ...], note: str) -> Replay:
     stamps = log.time[rows] - log.time[rows[0]]
     step = float(stamps[-1] / (len(rows) - 1))
     time = step * np.arange(len(rows))
@@ -125,9 +142,7 @@ def _replay(log: Log, rows: Array, vehicle: Vehicle, signals: tuple[str, ...]) -
     )
     position, velocity = _fused(step, position, velocity, sensing)
     output = _output(stamps, log.command[rows], time - delay, vehicle)
-    shows_torques = vehicle.owns_actuators and (
-        not vehicle.tilts or min(1 / step, log.report.get("rates_hz", {}).get("command", math.inf)) >= SLOW_HZ
-    )
+    shows_torques = vehicle.owns_actuators and not note
     wrench, efficiency = _disturbance(time, attitude, velocity, rate, output, vehicle, shows_torques)
     first, middles = math.ceil(_EDGE / step), time[1:] - step / 2
     begin = time[first]
@@ -146,6 +161,7 @@ def _replay(log: Log, rows: Array, vehicle: Vehicle, signals: tuple[str, ...]) -
         sensing=sensing,
         signals=Recorded(signals, Series(stamps - begin, np.column_stack(values))) if signals else None,
         start=np.concatenate([position[first], attitude[first], velocity[first], rate[first]]),
+        note=note,
     )
 
 
@@ -178,8 +194,7 @@ def _fused(step: float, position: Array, velocity: Array, noise: Sensing) -> tup
 
 def _output(stamps: Array, command: Array, at: Array, vehicle: Vehicle) -> Array:
     """The actuators' mean output between the times `at`. A rotor lags in its speed, as in the simulator."""
-    command = np.clip(command, vehicle.command_min, vehicle.command_max)
-    power = 2 if vehicle.tilts and vehicle.command_min.min() >= 0 else 1
+    power = 2 if vehicle.tilts and min(vehicle.command_min.min(), command.min()) >= 0 else 1
     lagged = Lagged(stamps, command ** (1 / power), np.ones(len(stamps) - 1, dtype=bool), vehicle.lag)
     total = lagged.integral(at, np.array(0), np.array(len(stamps) - 1))
     return np.asarray((np.diff(total, axis=0) / np.diff(at)[:, None]) ** power)
