@@ -26,6 +26,7 @@ def test_demo(tmp_path):
         < 0.7 * table["observer"]["rms_error"]
         < 0.3 * table["none"]["rms_error"]
     )
+    assert table["composite"]["rms_error"] <= 0.5 * table["physics"]["rms_error"]
     assert {path.name for path in (tmp_path / "demo").iterdir()} == {
         "demo.csv",
         "demo.png",

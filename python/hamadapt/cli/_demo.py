@@ -26,5 +26,7 @@ def command(
     if json:
         print_json(summaries)
     else:
-        print_summaries(f"Figure of eight in wind, after the first {SETTLING:g} s", vehicle, summaries)
+        print_summaries(
+            f"Figure of eight in wind and downwash, after the first {SETTLING:g} s", vehicle, summaries
+        )
     note(f"wrote demo.png, demo.csv and model.safetensors to {out}")
