@@ -37,6 +37,23 @@ def test_a_mass_is_enough_to_calibrate_above_an_autopilot(tmp_path):
     assert not read_log(tmp_path / "rates.csv", found).report["warnings"]
 
 
+@pytest.mark.parametrize(("output", "loop"), [("rates", "rate_lag"), ("attitude", "attitude_lag")])
+def test_a_lag_is_written_only_where_the_rate_shows_it_and_within_its_error(output, loop):
+    truth = Vehicle({"mass": 2.0, "delay": 0.02, "autopilot": TRUE})
+    sensing = sim.Sensing(position=0.002, attitude=0.003, velocity=0.02, rate=0.02, delay=0.02)
+    corners = np.random.default_rng(11).uniform(-0.4, 0.4, (30, 3))
+    controller = Controller(truth, dt=0.01, output=output)
+    log = sim.fly(controller, lambda t: Reference(corners[int(t / 0.8)]), 20.0, sensing=sensing).to_log()
+    for stride in (2, 4, 10):
+        arrays = {key: value[::stride] for key, value in vars(log).items() if isinstance(value, np.ndarray)}
+        report = calibrate([Log(**arrays)], Vehicle({"mass": 2.0, "autopilot": {}})).report
+        written = report["autopilot"] | {"delay": report["delay"]}
+        for key, error in report["errors"].items():
+            assert abs(written[key] - (TRUE | {"delay": 0.02})[key]) < 1.5 * error
+        assert stride != 2 or {"thrust_lag", loop, "delay"} == set(report["errors"])
+    assert set(report["autopilot"]) == {"max_thrust"} and "10 Hz" in report["undetermined"]["thrust_lag"]
+
+
 @pytest.mark.parametrize("sampled", [False, True])
 def test_a_loop_that_overshoots_gets_its_time_to_63_percent(sampled):
     """SciPy simulates a PI loop with a zero, which the fitted model lacks."""

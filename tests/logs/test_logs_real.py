@@ -192,3 +192,5 @@ def test_a_flight_gives_what_steps_in_the_same_simulator_gave(name, hover, rate,
     assert result.report["hover_throttle"] == pytest.approx(hover, rel=0.05)
     lags = result.report["autopilot"]
     assert (lags["rate_lag"], lags["attitude_lag"]) == pytest.approx((rate, attitude), rel=0.3)
+    for key, stepped in (("rate_lag", rate), ("attitude_lag", attitude)):
+        assert abs(lags[key] - stepped) < result.report["errors"][key]

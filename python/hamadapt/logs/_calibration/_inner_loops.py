@@ -30,14 +30,21 @@ _MOST_LEFT = 0.5  # of the motion's variance: a model that leaves more explains 
 # ArduPilot limits the angular acceleration, by default to 19 rad/s², so its lag grows with a step's size.
 _ACCELERATIONS = (40.0, 28.0, 20.0, 14.0, 10.0, 7.0)  # rad/s²
 _RATE_STEP = 1.0  # rad/s, the step whose rise is the lag
+# Of the rise. The two fits share a model, so their spread misses its own error: in both autopilots'
+# simulators, the rise of a real step is up to this far from the model's.
+_MODEL_ERROR = 0.17
 
 
 class Loop(NamedTuple):
-    """In s. `rise` is the time to 63% of a step, and includes `delay`."""
+    """In s. `rise` is the time to 63% of a step, and includes `delay`.
+
+    A turning loop's `delay` may hold part of its lag too, so its error is unknown.
+    """
 
     rise: float
     error: float
     delay: float
+    delay_error: float = math.nan
 
 
 @dataclass
@@ -191,4 +198,5 @@ def fit_loop(logs: Sequence[Log], loop: str, sampled: bool) -> Loop | str:
     if math.exp(fits[0].cost) > _MOST_LEFT * np.mean(_high_passed(data, data.measured) ** 2):
         return f"the motion follows the {loop} commands too loosely; record quick, varied moves"
     rises = [_rise(fit.times, fit.acceleration) for fit in fits]
-    return Loop(float(np.mean(rises)), float(np.ptp(rises)) / 2, float(fits[1].times[0]))
+    rise = float(np.mean(rises))
+    return Loop(rise, math.hypot(np.ptp(rises) / 2, _MODEL_ERROR * rise), float(fits[1].times[0]))
