@@ -1,5 +1,6 @@
 """One random mission: its vehicle, sensing and script, and the score of each part."""
 
+from bisect import bisect
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -37,6 +38,12 @@ class Score:
     grounded_in_air: bool
 
 
+def above_autopilot(vehicle: hamadapt.Vehicle, rng: np.random.Generator) -> hamadapt.Vehicle:
+    rate_lag = vehicle.lag * rng.uniform(0.5, 1) + 0.03
+    lags = {"rate_lag": rate_lag, "attitude_lag": rate_lag + rng.uniform(0.12, 0.2)}
+    return vehicle.replace(autopilot=lags).above_autopilot()
+
+
 class Mission:
     def __init__(self, seed: int) -> None:
         self.seed, self._sortie = seed, Sortie(seed)
@@ -47,9 +54,7 @@ class Mission:
         self.hover = float(rng.uniform(600, 1800) * (self.setting == "free" and rng.random() < LONG_HOVERS))
         self.vehicle = self._sortie.vehicle
         if self.output != "actuators":
-            rate_lag = self.vehicle.lag * rng.uniform(0.5, 1) + 0.03
-            lags = {"rate_lag": rate_lag, "attitude_lag": rate_lag + rng.uniform(0.12, 0.2)}
-            self.vehicle = self.vehicle.replace(autopilot=lags).above_autopilot()
+            self.vehicle = above_autopilot(self.vehicle, rng)
         self._air: dict[str, Any] = {"feet": False, "ground_height": -np.inf}
         self.start: Any = [0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0]
         self.kinds: list[str] = []
@@ -57,6 +62,7 @@ class Mission:
         self._draw_script()
         durations = [0 if self.setting == "ground" else SETTLING, *(part.duration for part in self.parts)]
         self.times = np.cumsum(np.ceil(np.array(durations) / DT)) * DT - DT / 2
+        self._ends = self.times[1:-1].tolist()
         self.fault, self.sensing = self._draw_sensing()
         self.condition = self._condition()
         self.trajectory = self._trajectory()
@@ -106,7 +112,7 @@ class Mission:
             {"velocity_lag": (rng.uniform(0.02, 0.08),) * 3},
             {"drift": (0, 0, rng.uniform(-0.005, 0.005))},
             {"resolution": np.exp(rng.uniform(np.log(0.01), np.log(0.1)))},
-            {"resets": [(rng.uniform(self.times[1], self.times[-2]), *jump)]},
+            {"resets": [(rng.choice(self.times[1:-1]) + 0.5, *jump)]},
         ]
         fault = faults[rng.integers(len(faults))] if rng.random() < 0.5 else {}
         return fault, replace(self._sortie.sensing, **fault)
@@ -144,8 +150,7 @@ class Mission:
         return FromVehicle(remembered(setpoints), np.concatenate(moments))
 
     def _airborne(self, time: float) -> Any:
-        begin = self.times.searchsorted(time) - 1
-        return "feet" if self.parts[min(begin, len(self.parts) - 1)].on_ground else None
+        return "feet" if self.parts[bisect(self._ends, time)].on_ground else None
 
     def script(self) -> list[str]:
         drawn = ", ".join(f"{key} {value:.3g}" for key, value in self._sortie.drawn.items())

@@ -16,7 +16,7 @@ from hamadapt._support.types import Array
 from hamadapt.trajectories._ground_paths import stopped
 from hamadapt.trajectories._shapes import _Sampled, sample
 
-HOLD = 4.0  # s at the end of each part
+HOLD = 5.0  # s at the end of each part
 ORIGIN = np.zeros(3)
 UP = np.array([0.0, 0.0, 1.0])
 RESERVE = 1.3  # the least thrust over the weight that an event leaves

@@ -42,6 +42,7 @@ void for_each_gain(hamadapt::Gains<double>& g, const Visit& visit) {
   visit("max_tilt_acceleration", &g.max_tilt_acceleration, 1);
   visit("yaw_adaptation", &g.yaw_adaptation, 1);
   visit("max_backoff", &g.max_backoff, 1);
+  visit("warm_up", &g.warm_up, 1);
   visit("derive_velocity", &g.derive_velocity, 1);
   visit("detect_landing", &g.detect_landing, 1);
   visit("detect_oscillation", &g.detect_oscillation, 1);
@@ -78,13 +79,42 @@ Config without_gains(const py::dict& source) {
           {inner_loop["rate_lag"].cast<double>(), inner_loop["attitude_lag"].cast<double>()}};
 }
 
-py::dict default_gains(const py::dict& config, int style) {
-  auto gains = hamadapt::default_gains(without_gains(config), static_cast<hamadapt::Style>(style));
+py::dict to_dict(hamadapt::Gains<double> gains) {
   py::dict result;
   for_each_gain(gains, [&](const char* name, const auto* v, int size) {
     result[name] = size == 1 ? py::cast(v[0]) : py::object(py::make_tuple(v[0], v[1], v[2]));
   });
   return result;
+}
+
+py::dict default_gains(const py::dict& config, int style) {
+  return to_dict(hamadapt::default_gains(without_gains(config), static_cast<hamadapt::Style>(style)));
+}
+
+/// For the search of a multirotor's gains: those with some constants changed.
+py::dict cascade_gains(const py::dict& source, const py::dict& changes) {
+  using Direct = hamadapt::detail::MultirotorRule<double>;
+  using Above = hamadapt::detail::AutopilotRule<double>;
+  const Config config = without_gains(source);
+  const bool direct = config.output == hamadapt::Output::kActuators;
+  auto c = (direct ? Direct::searched : Above::searched)(config.law == hamadapt::Law::kComposite);
+  for (const auto& [name, value] : {std::pair{"rate", &c.rate},
+                                    {"attitude", &c.attitude},
+                                    {"velocity", &c.velocity},
+                                    {"position", &c.position},
+                                    {"climb", &c.climb},
+                                    {"height", &c.height},
+                                    {"smoothing", &c.smoothing},
+                                    {"tracking_share", &c.tracking_share},
+                                    {"rate_feedforward", &c.rate_feedforward},
+                                    {"filter", &c.filter},
+                                    {"force", &c.force},
+                                    {"torque", &c.torque},
+                                    {"actuator", &c.actuator},
+                                    {"feature", &c.feature}}) {
+    *value = changes.contains(name) ? changes[name].cast<double>() : *value;
+  }
+  return to_dict(direct ? Direct::robust_gains(config, c) : Above::robust_gains(config, c));
 }
 
 Doubles features(const py::dict& tensors, const Doubles& signals) {
@@ -225,6 +255,7 @@ std::unique_ptr<Network<S>> to_network(const py::dict& tensors) {
 template std::unique_ptr<Network<float>> to_network<float>(const py::dict&);
 
 void bind_config(py::module_& module) {
+  module.def("cascade_gains", &cascade_gains);
   module.def("default_gains", &default_gains);
   module.def("features", &features);
   module.def("acceleration", &acceleration);

@@ -95,8 +95,15 @@ TEST_CASE("the estimator finds what the applied wrench does not explain") {
   const detail::PerActuator<double, 4> thrust{{0.07, 0.07, 0.07, 0.07}};
   const detail::Applied<double, 4> applied{matrices.wrench(thrust), thrust};
   for (int step = 0; step < 4000; ++step) {
-    estimator.learn(memory, work, level.place.rotation, matrices.input, (applied.wrench + push) * dt, applied,
-                    dt, {});
+    estimator.learn(memory, work, level.place.rotation, matrices,
+                    {(applied.wrench + push) * dt,
+                     applied,
+                     dt,
+                     {},
+                     {},
+                     {{0, 0, applied.wrench.linear.z()}, {}},
+                     false,
+                     {}});
   }
   detail::Disturbance<double> disturbance{};
   estimator.estimate(memory, work, level, matrices.input, thrust, disturbance);

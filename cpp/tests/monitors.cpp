@@ -50,7 +50,7 @@ TEST_CASE("the rate loop yields to a tone, and to a rough oscillation only if it
     config.gains.max_backoff = 0.5;
     const double frequency = config.gains.rate[0] / config.vehicle.mass_matrix[3][3];
     detail::OscillationDetector<double> backoff{};
-    backoff.configure(config);
+    backoff.configure(config, detail::OscillationDetector<double>::kTilt);
     detail::OscillationDetector<double>::Memory memory{};
     for (int step = 0; step < 2000; ++step) {
       const double phase = frequency * 0.001 * step;

@@ -13,8 +13,9 @@ from ._support.errors import HamadaptWarning
 from ._support.toml import Table, canonical, read_toml, write_toml
 from ._support.types import PathLike
 
-FORMAT = 3  # 2 adds [made_for], and the gains that have a default value below; 3 adds the switches
+FORMAT = 3  # 2 adds [made_for], and the gains that have a default value below; 3 adds those from warm_up on
 _SWITCHES = ("derive_velocity", "detect_landing", "detect_oscillation", "detect_surface")
+_FORMAT_3 = ("warm_up", *_SWITCHES)
 _PER_AXIS = ("position", "velocity", "attitude", "rate")
 _SAME_PERIOD = 0.02  # relative: 1/240 s may be written 0.0042
 _SAME_DELAY = 0.0005  # s
@@ -89,6 +90,7 @@ class Gains(_Recorded):
     max_tilt_acceleration: float = 0.0
     yaw_adaptation: float = 0.0
     max_backoff: float = 0.0
+    warm_up: float = 0.0
     derive_velocity: bool = False
     detect_landing: bool = True
     detect_oscillation: bool = True
@@ -106,7 +108,7 @@ class Gains(_Recorded):
         }
         if self._made_for is not None:
             content["made_for"] = asdict(self._made_for)
-        version = 1 if content.keys() == _FORMAT_1 else 2 if content.keys().isdisjoint(_SWITCHES) else FORMAT
+        version = 1 if content.keys() == _FORMAT_1 else 2 if content.keys().isdisjoint(_FORMAT_3) else FORMAT
         write_toml(path, {"format": version, **content}, ["hamadapt gains, in SI units"])
 
     def _for(self, made_for: MadeFor | None) -> "Gains":

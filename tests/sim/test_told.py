@@ -104,7 +104,7 @@ def test_no_other_gain_decides_whether_a_load_swings():
 @MULTIROTORS
 def test_a_plain_take_off_and_landing_need_no_telling(name, output):
     rig = replace(RIGS[name], output=output, model=None if output else RIGS[name].model)
-    air, place = floor(rig, wind=(2, 1, 0))
+    air, place = floor(replace(rig, vehicle=rig.controller().vehicle), wind=(2, 1, 0))
     path = sim.land(sim.take_off(sim.hover((0, 0, 1)), place, wait=1), 6, height=place[2])
     flight = rig.fly(path, 20, air=air, start="ground", airborne=lambda time: None)
     grounded = flight.status & Status.GROUNDED != 0

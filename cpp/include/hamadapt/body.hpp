@@ -92,6 +92,19 @@ struct BodyMatrices {
     return definite && controllable;
   }
 
+  /// g^+ `wrench`.
+  [[nodiscard]] HAMADAPT_INLINE PerActuator<S, A> output(const V6<S>& wrench) const {
+    const auto& g = inverse_input;
+    const V3<S> force = wrench.linear;
+    const V3<S> torque = wrench.angular;
+    PerActuator<S, A> each;  // NOLINT(*-member-init): filled below
+    for (int j = 0; j < A; ++j) {
+      each[j] = (g[0][j] * force.x() + g[1][j] * force.y() + g[2][j] * force.z()) +
+                (g[3][j] * torque.x() + g[4][j] * torque.y() + g[5][j] * torque.z());
+    }
+    return each;
+  }
+
   /// g f.
   [[nodiscard]] HAMADAPT_INLINE V6<S> wrench(const PerActuator<S, A>& output) const {
     return combine(input, output.values, A);

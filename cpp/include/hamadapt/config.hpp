@@ -97,6 +97,7 @@ struct Gains {
   S max_tilt_acceleration = 0;    ///< rad/s^2: a large error of attitude is closed so that this can stop it
   S yaw_adaptation = 0;           ///< 1/s, of the constant yaw torque, in place of torque_adaptation
   S max_backoff = 0;              ///< the most share of its feedback that a loop gives up while it oscillates
+  S warm_up = 0;  ///< s after a start in which the estimator learns from the feedback's commands too
   // The switches.
   bool derive_velocity = false;  ///< A stream of positions with zero velocity is taken to move at its slope.
   bool detect_landing = true;    ///< The land detector, for Airborne::kDetect.

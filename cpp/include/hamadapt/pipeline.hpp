@@ -27,6 +27,7 @@ class Pipeline {
   using Outputs = PerActuator<S, A>;
   using Kinds = typename Compiled<S, Body>::Kinds;
   using Allocation = Allocator<S, A, (A > 4 || !Kinds::kAlwaysTilts)>;  // Four rotors spare none.
+  using Oscillation = OscillationDetector<S>;
   using Landing = LandDetector<S, Estimate<S, A, L>::kPadded>;
   static constexpr bool kMayBeRigid = !Kinds::kAlwaysTilts;
   using Bounds = std::conditional_t<kMayBeRigid, Boundary<S, A>, NoBoundary>;
@@ -39,7 +40,7 @@ class Pipeline {
     typename SetpointHold<S>::Memory hold;
     typename Guidance<S>::Memory guidance;
     typename Landing::Memory landing;
-    typename OscillationDetector<S>::Memory oscillation;
+    typename Oscillation::Memory oscillation[Oscillation::kLoops];
     Demand<S> demand;  // of the last step with feedback
     S hover;           // the thrust that a hover takes, by the estimate, over the weight
     S efficiency;      // of the rotors together, likewise
@@ -202,7 +203,9 @@ class Pipeline {
                         traits_.sinking * traits_.weight / config.vehicle.mass_matrix[0][0]);
     detects_landing_ = config.gains.detect_landing;
     estimator_.configure(config, network, traits_.modelled);
-    oscillation_.configure(config);
+    for (int loop = 0; loop < Oscillation::kLoops; ++loop) {
+      oscillation_[loop].configure(config, loop);
+    }
     allocator_.configure(config, traits_.priority);
     at_boundary([&](const auto& boundary) { allocator_.limit_outputs(boundary.curve()); });
     return nullptr;
@@ -280,9 +283,7 @@ class Pipeline {
     });
     status |= control(memory, work, dt);
     meanwhile(5);
-    oscillation_.listen(memory.oscillation,
-                        grounded || Landing::in_contact(memory.landing) ? V3<S>{} : memory.demand.error.rate,
-                        (status & kSaturated) != 0 && allocator_.stalls(memory.actuators.command), dt);
+    detect_oscillation(memory, grounded || Landing::in_contact(memory.landing), status, dt);
     if (uses(Law::kPaper) && adapts &&
         ((status | so_far) & (kSaturated | kLimited | kOutlier | kStale | kInvalid)) == 0) {
       status |= estimator_.learn_as_in_paper(memory.estimator, work.estimator, motion.place.rotation,
@@ -290,7 +291,7 @@ class Pipeline {
     }
     memory.started = true;
     memory.outage = 0;
-    return status | (grounded ? kGrounded : kOk) | (memory.oscillation.given_up > 0 ? kOscillating : kOk);
+    return status | (grounded ? kGrounded : kOk) | (sum(given_up(memory).position) > 0 ? kOscillating : kOk);
   }
 
   /// The land detector. True when the vehicle has just left the ground.
@@ -315,6 +316,25 @@ class Pipeline {
     return event == Landing::Event::kLeft;
   }
 
+  /// Contact with the ground makes errors too, so the detectors get none while it may be `touching`.
+  HAMADAPT_INLINE void detect_oscillation(Memory& memory, bool touching, Status status, S dt) const {
+    const TrackingError<S>& error = memory.demand.error;
+    const V3<S> errors[] = {
+        with_z(error.rate, S(0)), {0, 0, error.velocity.z()}, with_z(error.velocity, S(0))};
+    const bool stalled = (status & kSaturated) != 0 && allocator_.stalls(memory.actuators.command);
+    for (int loop = 0; loop < Oscillation::kLoops; ++loop) {
+      oscillation_[loop].listen(memory.oscillation[loop], touching ? V3<S>{} : errors[loop],
+                                stalled && loop != Oscillation::kSway, dt);
+    }
+  }
+
+  /// The position loop slows with the attitude loop inside it.
+  HAMADAPT_INLINE static GivenUp<S> given_up(const Memory& memory) {
+    const S tilt = memory.oscillation[Oscillation::kTilt].given_up;
+    const S sideways = larger(memory.oscillation[Oscillation::kSway].given_up, GivenUp<S>::kAround * tilt);
+    return {tilt, {sideways, sideways, memory.oscillation[Oscillation::kHeight].given_up}};
+  }
+
   HAMADAPT_STAGE Status estimate(Memory& memory, Workspace& work, const Extras<S>& extras, bool adapts,
                                  bool learns, S dt) const {
     const Observation<S>& seen = work.seen;
@@ -326,10 +346,21 @@ class Pipeline {
     if (!adapts) {
       estimator_.pause(memory.estimator);
     } else if (learns && (uses(Law::kComposite) || uses(Law::kObserver))) {
-      status |= estimator_.learn(memory.estimator, work.estimator, motion.place.rotation, matrices.input,
-                                 seen.impulse, work.applied, dt, memory.demand.feedback,
-                                 Landing::in_contact(memory.landing), memory.oscillation.given_up);
-      estimator_.guard(memory.estimator, work.target.path.jerk, dt);
+      GivenUp<S> slowed = given_up(memory);
+      if (Landing::winds_up(memory.landing, memory.hover)) {
+        slowed.position = with_z(slowed.position, S(1));
+        status |= kLimited;
+      }
+      const V3<S> acceleration = work.target.path.acceleration;
+      const V6<S> nominal =
+          traits_.weight > 0
+              ? V6<S>{acceleration * matrices.mass.entries[0][0] + V3<S>{0, 0, traits_.weight}, {}}
+              : matrices.mass *
+                        V6<S>{into(motion.place.rotation, acceleration), work.target.angular_acceleration} -
+                    seen.pose_wrench;
+      status |= estimator_.learn(memory.estimator, work.estimator, motion.place.rotation, matrices,
+                                 {seen.impulse, work.applied, dt, memory.demand.feedback, acceleration,
+                                  nominal, Landing::in_contact(memory.landing), slowed});
     }
     work.external = estimator_.estimate(memory.estimator, work.estimator, motion, matrices.input,
                                         work.applied.output, work.disturbance);
@@ -369,7 +400,7 @@ class Pipeline {
                                  work.disturbance,
                                  memory.guidance.heading,
                                  Landing::stance(memory.landing, traits_.weight * memory.efficiency),
-                                 memory.oscillation.given_up,
+                                 given_up(memory),
                                  larger(memory.efficiency, S(1))};
     kind_.visit([&](const auto& kind)
                     HAMADAPT_ALWAYS { kind.control(body_, matrices.mass, situation, memory.demand); });
@@ -402,7 +433,7 @@ class Pipeline {
   Guidance<S> guidance_{};
   Estimator<S, A, L> estimator_{};
   Kinds kind_{};
-  OscillationDetector<S> oscillation_{};
+  Oscillation oscillation_[Oscillation::kLoops]{};
   Allocation allocator_{};
   Traits<S> traits_{};
   S period_ = 1;

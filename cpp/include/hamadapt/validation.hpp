@@ -25,7 +25,7 @@ const char* gains_error(const Gains<S>& g) {
   for (const S value :
        {g.response_time, g.smoothing_time, g.force_adaptation, g.torque_adaptation, g.actuator_adaptation,
         g.feature_adaptation, g.tracking_share, g.rate_feedforward, g.torque_bandwidth,
-        g.attitude_smoothing_time, g.accelerometer_bandwidth, g.velocity_trim, g.yaw_adaptation}) {
+        g.attitude_smoothing_time, g.accelerometer_bandwidth, g.velocity_trim, g.yaw_adaptation, g.warm_up}) {
     if (!within(value, S(0), S(1e3))) {
       return "gains: response_time, the smoothing times and the estimator's gains must be from 0 to 1000";
     }

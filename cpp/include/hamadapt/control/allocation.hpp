@@ -93,14 +93,7 @@ class Allocator {
   /// It is within the limits whatever the wrench. Returns kOk, kSaturated or kNumerical.
   HAMADAPT_STAGE Status allocate(const BodyMatrices<S, A>& matrices, const S* faults, const V6<S>& wrench,
                                  Workspace& work, PerActuator<S, A>& command) const {
-    const auto& g = matrices.inverse_input;
-    PerActuator<S, A> output;  // NOLINT(*-member-init): filled below
-    const V3<S> force = wrench.linear;
-    const V3<S> torque = wrench.angular;
-    for (int j = 0; j < A; ++j) {
-      output[j] = (g[0][j] * force.x() + g[1][j] * force.y() + g[2][j] * force.z()) +
-                  (g[3][j] * torque.x() + g[4][j] * torque.y() + g[5][j] * torque.z());
-    }
+    PerActuator<S, A> output = matrices.output(wrench);
     for (int j = 0; j < A; ++j) {
       command[j] = output[j] / (1 + faults[j]);
     }

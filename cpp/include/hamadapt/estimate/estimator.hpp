@@ -2,8 +2,8 @@
 #pragma once
 
 #include "hamadapt/estimate/accelerometer.hpp"
+#include "hamadapt/estimate/excitation.hpp"
 #include "hamadapt/estimate/residual.hpp"
-#include "hamadapt/estimate/sway.hpp"
 
 namespace hamadapt::detail {
 
@@ -14,6 +14,19 @@ struct TrackingError {
   V3<S> velocity;  // world
   V3<S> attitude;
   V3<S> rate;
+};
+
+/// What a step teaches the estimator.
+template <typename S, int A>
+struct Lesson {
+  const V6<S>& impulse;  // that the body received over `span` seconds
+  const Applied<S, A>& applied;
+  S span;
+  const V6<S>& feedback;
+  V3<S> acceleration;  // of the reference, in the world
+  V6<S> nominal;  // the wrench that the reference alone asks for. A multirotor's force is in the world frame.
+  bool touching;  // The torque of a foot is gone when it lifts, so none is learned near the ground.
+  GivenUp<S> given_up;
 };
 
 /// The actuators' efficiencies minus 1.
@@ -37,8 +50,9 @@ class Estimator {
     Filters filters;
     typename LearnedColumns<S, A, L>::Memory columns;
     typename Accelerometer<S>::Memory accelerometer;
-    typename SwayGuard<S>::Memory sway;
+    Excitation<S> excitation;
     V6<S> wrench;  // W a, the actuators' faults included
+    S age;         // s of learning since the last start, up to the warm-up
     bool torque_turn;
   };
 
@@ -56,7 +70,9 @@ class Estimator {
     const Gains<S>& gains = config.gains;
     kalman_.configure(config, network, used);
     accelerometer_.configure(config);
-    sway_.configure(config);
+    tilts_ = tilts(config.vehicle);
+    per_mass_ = 1 / config.vehicle.mass_matrix[0][0];
+    warm_up_ = gains.warm_up;
     columns_.configure(network, config.vehicle.actuators);
     leads_ = config.law == Law::kComposite;
     bandwidth_ = gains.filter_bandwidth;
@@ -77,6 +93,7 @@ class Estimator {
   /// Starts again from `weights` or, if that is null, from the prior.
   HAMADAPT_APART void restart(Memory& memory, const S* weights) const {
     kalman_.reset(memory.estimate, weights);
+    memory.age = 0;
     pause(memory);
   }
 
@@ -90,19 +107,19 @@ class Estimator {
     return columns_.evaluate(memory.columns, signals, dt, motion, output, outlook, work.units, work.columns);
   }
 
-  /// The composite and observer laws, from the `impulse` that the body received over `span` seconds. The
-  /// filtered rows change slowly, so force and torque take turns, which halves the work. While the
-  /// vehicle may be `touching` the ground, no torque is learned: that of a foot is gone when it lifts.
-  /// `given_up` is the share of its feedback that a ringing rate loop has given up.
-  HAMADAPT_STAGE Status learn(Memory& memory, Workspace& work, const M3<S>& rotation, const V6<S> (&input)[A],
-                              const V6<S>& impulse, const Applied<S, A>& applied, S span,
-                              const V6<S>& feedback, bool touching = false, S given_up = 0) const {
+  /// The composite and observer laws. The filtered rows change slowly, so force and torque take turns, which
+  /// halves the work.
+  HAMADAPT_STAGE Status learn(Memory& memory, Workspace& work, const M3<S>& rotation,
+                              const BodyMatrices<S, A>& matrices, const Lesson<S, A>& lesson) const {
+    const S span = lesson.span;
+    const Applied<S, A>& applied = lesson.applied;
+    const V6<S>& feedback = lesson.feedback;
     Filters& filters = memory.filters;
     const int count = columns_.count();
-    const V6<S> residual = impulse - applied.wrench * span;
+    const V6<S> residual = lesson.impulse - applied.wrench * span;
     const Blend<S> blend = Blend<S>::over(span, bandwidth_);
     filters.force.add(blend, residual.linear, applied.output, work.columns, count, 0);
-    if (touching) {
+    if (lesson.touching) {
       filters.torque = {};
     } else {
       filters.torque.add(Blend<S>::over(span, torque_bandwidth_), residual.angular, applied.output,
@@ -112,6 +129,12 @@ class Estimator {
     filters.rotation = {before.x * blend.keep + rotation.x * blend.take,
                         before.y * blend.keep + rotation.y * blend.take,
                         before.z * blend.keep + rotation.z * blend.take};
+    const bool warm = memory.age >= warm_up_;
+    memory.age += warm ? S(0) : span;
+    if (count > 0) {
+      memory.excitation.add(lesson.acceleration, static_cast<S>(memory.columns.change),
+                            feedback.linear * per_mass_, span);
+    }
     if (larger(filters.force.unity, filters.torque.unity) < kSettled) {
       return kOk;
     }
@@ -120,21 +143,28 @@ class Estimator {
       return kOk;
     }
     const S share = tracking_share_ / (1 + squared(feedback * per_authority_) * (1 / square(kSmallFeedback)));
-    if (memory.torque_turn) {
-      const S one = filters.torque.unity;
-      const S tilting = 1 - kYielding * given_up;
-      filters.torque.measure({{one, 0, 0}, {0, one, 0}, {0, 0, one}}, input, feedback.angular * share,
-                             used_.angular * V3<S>{tilting, tilting, 1}, count, 3, work.kalman.measurement);
-    } else {
-      filters.force.measure(transposed(filters.rotation), input, feedback.linear * share, heeded(memory),
-                            count, 0, work.kalman.measurement);
+    const bool torque = memory.torque_turn;
+    const FilteredRows<S, A, L>& rows = torque ? filters.torque : filters.force;
+    const S one = rows.unity;
+    const V3<S> kept = V3<S>{1, 1, 1} - lesson.given_up.position;
+    const S tilting = 1 - kYielding * lesson.given_up.tilt;
+    const V3<S> used = torque ? used_.angular * V3<S>{tilting, tilting, 1} : used_.linear * kept * kept;
+    const M3<S> constant =
+        torque ? M3<S>{{one, 0, 0}, {0, one, 0}, {0, 0, one}} : transposed(filters.rotation);
+    rows.measure(constant, matrices.input, (torque ? feedback.angular : feedback.linear) * share, used, count,
+                 torque ? 3 : 0, work.kalman.measurement);
+    if (warm) {
+      instrument(matrices, lesson.nominal, constant, one, used, faults(memory.estimate),
+                 work.kalman.measurement);
     }
     const S time = both_blocks_ ? 2 * span : span;
     if (!kalman_.update(memory.estimate, work.kalman, time, span)) {
       return kNumerical;
     }
-    if (memory.torque_turn || !both_blocks_) {
-      kalman_.diffuse(memory.estimate, time);
+    if (torque || !both_blocks_ || lesson.touching) {  // once in a round
+      const bool gated = warm && tilts_ && count > 0;
+      kalman_.diffuse(memory.estimate, time, gated ? square(memory.excitation.share()) : S(1),
+                      gated ? memory.excitation.restart(time) : S(0));
     }
     V3<S> moved{};
     for (int k = 0; k < count; ++k) {
@@ -144,11 +174,6 @@ class Estimator {
     filters.force_trend = filters.force_trend * blend.keep + moved * blend.per_second;
     limit_norm(filters.force_trend, force_authority_);
     return kalman_.apply(memory.estimate, work.kalman.change) ? kWeightsLimited : kOk;
-  }
-
-  /// After learn(), with the jerk of the path.
-  HAMADAPT_INLINE void guard(Memory& memory, V3<S> jerk, S dt) const {
-    sway_.listen(memory.sway, memory.filters.force_trend, jerk, dt);
   }
 
   /// da/dt = W' (c_p e_p + c_v e_v, c_R e_R + c_omega e_omega), where e_p and e_R hold their gains.
@@ -207,7 +232,7 @@ class Estimator {
     const Status status = accelerometer_.update(memory.accelerometer, body, motion, applied + memory.wrench,
                                                 specific_force, innovation, trusted, dt);
     const V3<S> force =
-        (body.at(motion.place).mass * V6<S>{memory.accelerometer.unexplained * heeded(memory), {}}).linear;
+        (body.at(motion.place).mass * V6<S>{memory.accelerometer.unexplained * used_.linear, {}}).linear;
     external.linear = external.linear + force;
     memory.wrench.linear = memory.wrench.linear + force;
     disturbance.force_world = disturbance.force_world + motion.place.rotation * force;
@@ -223,18 +248,34 @@ class Estimator {
   // Of what the rate loop has given up. The torque's estimate acts as that loop's integrator.
   static constexpr S kYielding = S(1.2);
 
-  /// The weight of each row of the force. Less weight is more noise, and so a slower estimate.
-  HAMADAPT_INLINE V3<S> heeded(const Memory& memory) const {
-    return used_.linear * V3<S>{1 - memory.sway.slowed, 1 - memory.sway.slowed, 1};
+  /// Puts the outputs that the reference alone asks for in the place of the true ones, as instrumental
+  /// variables. The innovation stays that of the true ones. `one` is the filter's step response so far.
+  HAMADAPT_INLINE void instrument(const BodyMatrices<S, A>& matrices, V6<S> nominal, const M3<S>& constant,
+                                  S one, V3<S> used, const S* weak, Measurement<S, A, L>& rows) const {
+    const bool torque = rows.first_axis > 0;
+    V3<S> aside{};  // what a multirotor gets by tilting
+    if (tilts_) {
+      const V3<S> thrust{0, 0, std::sqrt(squared(nominal.linear))};
+      aside = torque ? V3<S>{} : constant * nominal.linear - thrust * one;
+      nominal = {thrust, {}};
+    }
+    const PerActuator<S, A> output = matrices.output(nominal);
+    for (int j = 0; j < A; ++j) {
+      const V3<S> direction = torque ? matrices.input[j].angular : matrices.input[j].linear;
+      const V3<S> column = (direction * (output[j] * one) + aside * matrices.inverse_input[2][j]) * used;
+      rows.residual = rows.residual + (column - rows.columns[6 + j]) * weak[j];
+      rows.columns[6 + j] = column;
+    }
   }
 
   Kalman<S, A, L> kalman_;
   LearnedColumns<S, A, L> columns_;
   Accelerometer<S> accelerometer_;
-  SwayGuard<S> sway_;
   V6<S> used_;
   V6<S> per_authority_;
   V6<S> c_pose_;
+  S per_mass_;
+  S warm_up_;
   S c_velocity_;
   S c_rate_;
   S force_authority_;
@@ -244,6 +285,7 @@ class Estimator {
   S rate_feedforward_;
   bool leads_;  // whether the learned columns' rate is fed forward
   bool both_blocks_;
+  bool tilts_;
 };
 
 }  // namespace hamadapt::detail

@@ -9,6 +9,8 @@ class ExtraSignals {
  public:
   struct Memory {
     float slow[kExtraSignals];  // low-passed, less the usual value
+    float mean[kExtraSignals];  // likewise, over kMeanTime
+    float change;  // the sum of their squared differences, in standard deviations of the training
     bool known[kExtraSignals];
   };
 
@@ -18,7 +20,8 @@ class ExtraSignals {
     for (int i = 0; count_ > 0 && i < network->inputs; ++i) {
       const int k = network->input_index[i] - kSignals;
       if (k >= 0) {
-        ranges_[k] = {network->input_low[i], network->input_high[i], network->input_offset[i]};
+        ranges_[k] = {network->input_low[i], network->input_high[i], network->input_offset[i],
+                      network->input_scale[i]};
       }
     }
   }
@@ -28,6 +31,7 @@ class ExtraSignals {
   HAMADAPT_INLINE Status read(Memory& memory, const S* signals, S period, float* values, float* rates) const {
     const auto dt = static_cast<float>(period);
     Status status = kOk;
+    memory.change = 0;
     for (int k = 0; k < count_; ++k) {
       const Range& range = ranges_[k];
       const bool valid = signals != nullptr && std::abs(signals[k]) < S(kLargest);
@@ -43,6 +47,9 @@ class ExtraSignals {
         values[k] = clamp(range.usual + slow, range.low, range.high);
         status = kInvalidSignal;
       }
+      memory.mean[k] += (slow + kTiny - memory.mean[k]) * (memory.known[k] ? uptake(dt, kMeanTime) : 1);
+      const float change = std::abs(slow - memory.mean[k]) * range.scale;
+      memory.change += change > kSteady ? change * change : 0;
       memory.known[k] = valid;
     }
     return status;
@@ -53,10 +60,13 @@ class ExtraSignals {
     float low;
     float high;
     float usual;
+    float scale;
   };
 
   static constexpr float kRateTime = 0.05F;   // s: about the lead that the rate is used for
   static constexpr float kFadingTime = 0.5F;  // s: slow enough for the constant force to take over
+  static constexpr float kMeanTime = 2;       // s: about as long as a neighbour takes to pass
+  static constexpr float kSteady = 0.01F;     // standard deviations
   static constexpr float kLargest = 1e18F;    // whose square is still a float
   static constexpr float kTiny = 1e-20F;      // below which a fading number would turn denormal, and slow
 

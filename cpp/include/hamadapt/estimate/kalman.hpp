@@ -71,6 +71,7 @@ class Kalman {
     const Gains<S>& gains = config.gains;
     S scale[6];
     wrench_scale(vehicle, scale);
+    pace_ = smaller(gains.filter_bandwidth / kSlowFilter, S(1));
     S uses[6];
     store(used, uses);
     const bool built_in = config.law == Law::kObserver || config.law == Law::kComposite;
@@ -113,10 +114,15 @@ class Kalman {
     }
   }
 
-  /// Adds `time` of process noise.
-  void diffuse(Estimate& estimate, S time) const {
-    for (int k = 0; k < kSize; ++k) {
-      estimate.covariance[k][k] += drift_[k] * time;
+  /// Adds `time` of process noise. The learned weights get the share `excited` of theirs, and the share
+  /// `restart` of their first variance. A weight at its bound gets none, so that others take its place.
+  void diffuse(Estimate& estimate, S time, S excited, S restart) const {
+    for (int k = 0; k < Estimate::kLearned; ++k) {
+      const bool inside = estimate.weights[k] > low_[k] && estimate.weights[k] < high_[k];
+      estimate.covariance[k][k] += inside ? drift_[k] * time : S(0);
+    }
+    for (int k = Estimate::kLearned; k < kSize; ++k) {
+      estimate.covariance[k][k] += drift_[k] * (time * excited) + first_variance_[k] * restart;
     }
   }
 
@@ -151,7 +157,7 @@ class Kalman {
     const S news1 = innovation.y() - l10 * news0;
     const S news2 = innovation.z() - l20 * news0 - l21 * news1;
     const S pull[3] = {news0 * per_d0, news1 * per_d1, news2 * per_d2};
-    const S keep = 1 - kFading * smaller(dt, S(1));
+    const S keep = 1 - kFading * pace_ * smaller(dt, S(1));
     const S unit[3] = {std::sqrt(keep * per_d0), std::sqrt(keep * per_d1), std::sqrt(keep * per_d2)};
     for (int j = 0; j < kPadded; ++j) {
       const S first = w.gain[0][j];
@@ -193,13 +199,15 @@ class Kalman {
   // The covariance fades at this rate, in 1/s, so that weights which the flight does not excite stay
   // bounded. A ceiling would not do: columns that look alike reach it together, and then stop adapting.
   static constexpr S kFading = S(0.2);
+  static constexpr S kSlowFilter =
+      1;  // rad/s. With a slower residual filter, as a ship's, those two slow with it.
 
   static constexpr bool kScalar = Register<S>::kSize == 1;
   static constexpr int kScalarChunk = 7;  // three sums of it, and their operands, fill 32 registers
 
   void set(int index, S squared_unit, S bandwidth, S prior, S bound) {
     drift_[index] = squared_unit * bandwidth * bandwidth;
-    first_variance_[index] = squared_unit * bandwidth * larger(kFirstGain, bandwidth);
+    first_variance_[index] = squared_unit * bandwidth * larger(kFirstGain * pace_, bandwidth);
     prior_[index] = prior;
     low_[index] = prior - bound;
     high_[index] = prior + bound;
@@ -271,6 +279,7 @@ class Kalman {
   S drift_[kSize];
   S first_variance_[kSize];
   S noise_[6];
+  S pace_;
 };
 
 }  // namespace hamadapt::detail

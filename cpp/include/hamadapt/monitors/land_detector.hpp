@@ -40,6 +40,7 @@ class LandDetector {
     V3<S> velocity;   // low-passed
     S time;           // s for which the three conditions have held
     Phase phase;
+    bool held;  // below its reference and still, as on a tether
   };
 
   [[nodiscard]] HAMADAPT_INLINE static bool is_grounded(const Memory& memory) {
@@ -50,10 +51,16 @@ class LandDetector {
     return memory.phase == Phase::kContact;
   }
 
+  /// Anti-windup: something holds the vehicle down, and the estimate of a `hover` has grown enough against
+  /// it.
+  [[nodiscard]] HAMADAPT_INLINE static bool winds_up(const Memory& memory, S hover) {
+    return memory.held && hover > kMostPull * memory.hover;
+  }
+
   /// `weight` is the force, in N, that a command of the weight gives.
   [[nodiscard]] HAMADAPT_INLINE static Stance<S> stance(const Memory& memory, S weight) {
     const bool resting = memory.phase == Phase::kLanded || memory.phase == Phase::kWaiting;
-    const S hover = memory.hover * weight;
+    const S hover = (memory.phase == Phase::kLanded ? smaller(memory.hover, S(1)) : memory.hover) * weight;
     return {resting ? hover * (memory.phase == Phase::kLanded ? kLowThrust : kWaitingThrust)
                     : Plausible<S>::kLength,
             in_contact(memory) ? hover : S(0), is_grounded(memory), resting};
@@ -70,14 +77,15 @@ class LandDetector {
     const bool still =
         std::abs(memory.velocity.z()) < kStillClimb && is_within(with_z(memory.velocity, S(0)), kStillSpeed);
     const bool blocked = told != Airborne::kYes && descends && still;
-    if (first || !(blocked || was_grounded)) {
+    memory.held = now.above < -kLeastClimb && still;
+    if (first || !(blocked || memory.held || was_grounded)) {
       const S take = first ? S(1) : uptake(dt, kFreeFlightMemory);
       memory.hover = larger(memory.hover + (now.hover - memory.hover) * take, kLeastHover);
       for (int j = 0; j < Size; ++j) {
         memory.weights[j] += (weights[j] - memory.weights[j]) * take;
       }
     }
-    const bool low = memory.phase == Phase::kLanded || now.thrust < kLowThrust * memory.hover;
+    const bool low = memory.phase == Phase::kLanded || now.thrust < kLowThrust * smaller(memory.hover, S(1));
     memory.time = blocked && low ? smaller(memory.time + dt, kConfirmation) : S(0);
     if (told == Airborne::kNo) {
       const bool rises = now.above < -kTakeOffHeight || (now.climb > kTakeOffClimb && !descends);
@@ -95,6 +103,7 @@ class LandDetector {
   // A commanded descent: this long from now, the reference is below the vehicle by more than a fix's noise.
   static constexpr S kLookAhead = S(0.3);       // s
   static constexpr S kLeastDescent = S(0.007);  // m
+  static constexpr S kLeastClimb = S(0.02);     // m: more than a load that grows in flight leaves
   // No motion, in m/s: above the drift of an estimate at rest, which is worse sideways.
   static constexpr S kStillClimb = S(0.2);
   static constexpr S kStillSpeed = S(0.5);
@@ -103,9 +112,11 @@ class LandDetector {
   static constexpr S kLowThrust = S(0.3);       // less than is left after any payload has been dropped
   static constexpr S kContactThrust = S(0.85);  // less than a gust leaves
   static constexpr S kWaitingThrust = S(0.6);   // firm on its feet, with rotors quick to lift again
-  static constexpr S kLeastHover = S(0.1);      // of the weight, whatever the estimate says
-  static constexpr S kConfirmation = S(0.3);    // s, in which a low thrust in the air would gain 2 m/s
-  static constexpr S kFreeFlightMemory = 1;     // s: long beside a touchdown's knock
+  static constexpr S kMostPull =
+      S(1.5);  // With more tension, a short tether swings faster than it can be steered.
+  static constexpr S kLeastHover = S(0.1);    // of the weight, whatever the estimate says
+  static constexpr S kConfirmation = S(0.3);  // s, in which a low thrust in the air would gain 2 m/s
+  static constexpr S kFreeFlightMemory = 1;   // s: long beside a touchdown's knock
   // One that is told of the ground does not steer, so a drift of the height must not lift it.
   static constexpr S kTakeOffHeight = S(0.1);  // m, of the reference over the vehicle
   static constexpr S kTakeOffClimb = S(0.02);  // m/s, of the reference

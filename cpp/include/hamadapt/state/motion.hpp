@@ -29,6 +29,16 @@ struct Disturbance {
   V3<S> torque_rate;
 };
 
+/// The shares of their feedback that loops have given up, because they oscillate.
+template <typename S>
+struct GivenUp {
+  // Of what the rate loop gives up, for each loop around it, which would otherwise ring in turn.
+  static constexpr S kAround = S(0.4);
+
+  S tilt;
+  V3<S> position;  // along each axis of the world
+};
+
 /// What drove the vehicle over a period, by our model of its actuators or of its autopilot.
 template <typename S, int A>
 struct Applied {

@@ -95,6 +95,9 @@ class Gates {
     Signals fresh = 0;
     HAMADAPT_UNROLL for (unsigned i = 0; i < 4; ++i) {
       memory.gates[i].age += dt;
+      if (i < 2 && (reading.valid >> i & 1U) != 0) {
+        memory.gates[i].note_steps(samples[i], dt);
+      }
       fresh |= (reading.valid >> i & 1U) != 0 && memory.gates[i].changed(samples[i]) ? 1U << i : 0;
     }
     if (fresh != kAllSignals) {
@@ -104,20 +107,29 @@ class Gates {
     return fresh & reading.valid;
   }
 
-  /// The held signals that are true after all: overdue, yet where their new partners lead. A coarse sensor
-  /// repeats itself in this way, and so does a steady motion in an exact simulation.
+  /// The held signals that are true after all: overdue, yet where their new partners lead, as in an exact
+  /// simulation of a steady motion; or from a coarse sensor, and within its rounding.
   HAMADAPT_APART Signals steady(const Memory& memory, const Reading<S>& reading, Signals fresh,
                                 const Motion<S>& carried) const {
     const S misses[4] = {squared((reading.position - carried.place.position) * reading.located),
                          squared((reading.velocity - carried.velocity_world) * reading.paced),
                          squared(turn_between(reading.attitude, carried.attitude)),
                          squared(reading.rate - carried.twist.angular)};
+    // A position changes too seldom to show its period. It repeats for as long as a step takes at this speed.
+    const Gate<S>& position = memory.gates[0];
+    const Gate<S>& velocity = memory.gates[1];
+    const bool repeats_position = velocity.rounding() > 0 && position.unchanged > velocity.period * S(1.5) &&
+                                  is_within(reading.velocity * position.unchanged, 2 * position.rounding());
     Signals found = 0;
     for (unsigned i = 0; i < 4; ++i) {
+      const S rounding = memory.gates[i].rounding();
       const bool partnered = (fresh >> (i ^ 1U) & 1U) != 0;
       const bool late =
           memory.gates[i].age > patience_[i / 2] / 2 && memory.gates[i].age > 2 * memory.gates[i].interval;
-      found |= partnered && late && misses[i] < square(kSteadyShare * kJump[i]) ? 1U << i : 0;
+      const bool coarse = i == 0 ? repeats_position : memory.gates[i].repeats();
+      found |= (coarse || (partnered && late)) && misses[i] < square(kSteadyShare * kJump[i] + rounding)
+                   ? 1U << i
+                   : 0;
     }
     return found & reading.valid;
   }

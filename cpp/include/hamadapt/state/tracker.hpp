@@ -129,6 +129,7 @@ class Tracker {
   // In s. A missing velocity or rate follows the position or attitude within these: quick beside the
   // loops that use them, and slow enough that 2 mm and 3 mrad of noise stay under 0.05 m/s and 0.2 rad/s.
   static constexpr S kVelocityInference = S(0.05);
+  static constexpr S kPerRounding = 10;  // s/m more for a coarse sensor, whose step then moves it as little
   static constexpr S kRateInference = S(0.015);
 
   template <typename Body>
@@ -148,8 +149,10 @@ class Tracker {
                                    Signals sources, Signals fresh, Motion<S>& carried) {
     if ((sources & kPosition) != 0) {
       const V3<S> miss = (reading.position - carried.place.position) * reading.located;
+      const S rounding = larger(memory.gates[0].rounding(), memory.gates[1].rounding());
       carried.velocity_world =
-          carried.velocity_world + miss * (1 / (kVelocityInference + memory.gates[0].age));
+          carried.velocity_world +
+          miss * (1 / (kVelocityInference + memory.gates[0].age + rounding * kPerRounding));
     }
     if ((sources & kAttitude) != 0 && (fresh & kRate) == 0) {
       const V3<S> miss = turn_between(carried.attitude, reading.attitude);

@@ -29,7 +29,7 @@ struct Situation {
   const Disturbance<S>& disturbance;
   Angle<S> heading;  // of the target's yaw
   Stance<S> stance;
-  S given_up;  // share of the rate loop's feedback
+  GivenUp<S> given_up;
   // The rotors' estimated efficiency, if above 1. Too little inertia looks like strong rotors under a heavy
   // load, and the limit of thrust must not take the load alone for true.
   S strength;

@@ -129,6 +129,7 @@ struct Precise {
     gains.tracking_share = kTrackingShare;
     gains.rate_feedforward = kRateFeedforward;
     gains.max_tilt = kMaxTilt;
+    gains.warm_up = kWarmUp;
     gains.max_speed = smaller(smaller(kApproach * pace, kBrakingTime * scale[0] / vehicle.mass_matrix[0][0]),
                               Robust<S>::kMaxSpeed);
   }
@@ -139,6 +140,7 @@ struct Precise {
   static constexpr S kTrackingShare = S(0.03);
   static constexpr S kRateFeedforward = S(0.45);
   static constexpr S kMaxTilt = 1;           // rad
+  static constexpr S kWarmUp = 1;            // s: the quickest start, at the cost of a small bias that stays
   static constexpr S kApproach = S(0.25);    // m: times the pace, the most speed
   static constexpr S kBrakingTime = S(0.2);  // s at full authority, in which that must be shed
 

@@ -18,14 +18,75 @@ S shaped_acceleration(const Vehicle<S, A>& vehicle) {
   return clamp(kSpareThrust * (thrust - weight), weight / 20, kMostLean * weight) / vehicle.mass_matrix[0][0];
 }
 
+/// The constants that `python -m bench.gains.search` finds. A stiffness is over the square of its damping,
+/// and so is 1 / (2 damping ratio)^2. The pace is the sideways k_v / m, in 1/s.
+template <typename S>
+struct Cascade {
+  S rate;            // the innermost loop's bandwidth, times its latency
+  S attitude;        // the attitude loop's stiffness. Above an autopilot, as `rate`, for the attitude output.
+  S velocity;        // the pace, over the attitude loop's rate k_R / k_omega
+  S position;        // the sideways stiffness
+  S climb;           // the vertical k_v / m, times its latency
+  S height;          // the vertical stiffness
+  S smoothing;       // smoothing_time, times the pace
+  S tracking_share;  // It acts as an integrator, and takes from the margins.
+  S rate_feedforward;
+  // The estimator's bandwidths, over the pace.
+  S filter;
+  S force;  // It must stay slower than the swing of a load on 3 m of rope, which it would pump up.
+  S torque;
+  S actuator;  // faster than the constant torque, so that a fault is found in its rotor
+  S feature;
+
+  /// The position loop and the estimator. `turning` is k_R / k_omega, and `latency` that of the thrust.
+  template <int A>
+  void set_outer_loops(Gains<S>& gains, const Vehicle<S, A>& vehicle, S turning, S latency) const {
+    const S pace = velocity * turning;
+    for (int i = 0; i < 3; ++i) {
+      const S damping = i < 2 ? pace : climb / latency;
+      set_loop(gains, vehicle, i, (i < 2 ? position : height) * square(damping), damping);
+    }
+    const auto single = [](S value) { return static_cast<float>(value); };
+    set_outer(gains, vehicle,
+              {0,
+               single(smoothing),
+               single(tracking_share),
+               single(rate_feedforward),
+               {single(filter), single(force), single(torque), single(actuator), single(feature)}},
+              pace);
+    gains.max_backoff = S(0.5);  // With less than half of its feedback, the position loop would sway.
+  }
+};
+
 template <typename S>
 class MultirotorRule {
  public:
+  static constexpr Cascade<S> searched(bool learned) {
+    Cascade<S> c{};
+    c.rate = S(1.25);
+    c.attitude = S(0.325);
+    c.velocity = learned ? S(0.42) : S(0.39);
+    c.position = S(0.65);
+    c.climb = S(0.46);
+    c.height = S(0.33);
+    c.smoothing = learned ? S(0.13) : S(0.2);
+    c.tracking_share = learned ? S(0.18) : S(0.08);
+    c.rate_feedforward = learned ? S(0.21) : S(0.14);
+    c.filter = learned ? S(3.0) : S(3.3);
+    c.force = learned ? S(0.26) : S(0.3);
+    c.torque = learned ? S(0.5) : S(0.18);
+    c.actuator = learned ? S(1.1) : S(0.75);
+    c.feature = learned ? S(1.07) : S(0);
+    return c;
+  }
+
   template <int A>
   static Gains<S> gains(const Config<S, A>& config, bool precise) {
-    if (precise) {
-      return precise_gains(config);
-    }
+    return precise ? precise_gains(config) : robust_gains(config, searched(config.law == Law::kComposite));
+  }
+
+  template <int A>
+  static Gains<S> robust_gains(const Config<S, A>& config, const Cascade<S>& c) {
     const Vehicle<S, A>& vehicle = config.vehicle;
     RigidBody<S, A> body;
     body.configure(vehicle);
@@ -34,24 +95,18 @@ class MultirotorRule {
     const S response =
         smaller(vehicle.lag, larger(Robust<S>::kLeastResponse, kQuiet * vehicle.lag / agility));
     const S latency = Robust<S>::latency(config, response);
-    const S rate = smaller(kRate / latency, std::sqrt(agility / (kReach * kAttitude)));
+    const S rate = smaller(c.rate / latency, std::sqrt(agility / (kReach * c.attitude)));
     const S yaw_rate = smaller(kYawRate / latency, kYawQuiet * spare(5));
-    const Outer& outer = config.law == Law::kComposite ? kLearned : kObserver;
-    const S sideways = static_cast<S>(outer.velocity) * kAttitude * rate;
-    const S upward = kClimb / latency;
 
     Gains<S> gains = Robust<S>::common(response, shaped_acceleration(vehicle));
     for (int i = 0; i < 2; ++i) {
-      set_loop(gains, vehicle, i, kPosition * square(sideways), sideways);
-      set_loop(gains, vehicle, 3 + i, kAttitude * square(rate), rate);
+      set_loop(gains, vehicle, 3 + i, c.attitude * square(rate), rate);
     }
-    set_loop(gains, vehicle, 2, kHeight * square(upward), upward);
     set_loop(gains, vehicle, 5, kHeading * square(yaw_rate), yaw_rate);
-    set_outer(gains, vehicle, outer, sideways);
+    c.set_outer_loops(gains, vehicle, c.attitude * rate, latency);
     gains.torque_bandwidth = kTorqueFilter * rate;
-    gains.yaw_adaptation = kYawAdaptation * sideways;
+    gains.yaw_adaptation = kYawAdaptation * gains.actuator_adaptation;
     gains.max_yaw_feedback = kYawFeedback * spare(5) * vehicle.mass_matrix[5][5];
-    gains.max_backoff = kBackoff;
     gains.max_tilt_acceleration = kBraking * agility;
     return gains;
   }
@@ -83,31 +138,17 @@ class MultirotorRule {
     return gains;
   }
 
-  // Over the latency, in 1/s. The rate loop is still damped with the inertia and the lag both 25% low.
-  static constexpr S kRate = S(1.25);
-  static constexpr S kYawRate = S(0.6);  // its torque saturates early
-  static constexpr S kClimb = S(0.46);   // far below the rate's: its velocity comes from a slower sensor
-  // The stiffness over the square of the damping, which is 1 / (2 damping ratio)^2.
-  static constexpr S kAttitude = S(0.325);  // 0.88: the position loop needs an attitude that does not ring
-  static constexpr S kHeading = S(0.385);   // 0.8
-  static constexpr S kPosition = S(0.65);   // 0.62
-  static constexpr S kHeight = S(0.33);     // 0.87, as the thrust's estimate takes from it
-  static constexpr S kReach = S(0.29);      // rad of error that may take all the spare torque
+  static constexpr S kYawRate = S(0.6);    // as Cascade::rate: its torque saturates early
+  static constexpr S kHeading = S(0.385);  // the yaw's stiffness: a damping ratio of 0.8
+  static constexpr S kReach = S(0.29);     // rad of error that may take all the spare torque
   // Noise reaches the rotors in proportion to the overdrive over the spare torque. In rad/s^2 and in s/rad,
   // these keep the chatter of a sluggish vehicle near 1%.
   static constexpr S kQuiet = 10;
   static constexpr S kYawQuiet = S(0.28);
   static constexpr S kTorqueFilter = S(0.6);  // of the rate loop: a failed rotor is met within 0.3 m
-  static constexpr S kYawAdaptation = 2;      // three times the rotors', so that they are not blamed
+  static constexpr S kYawAdaptation = 3;      // times the rotors', so that they are not blamed
   static constexpr S kYawFeedback = S(0.3);   // of the spare torque, so that a knock cannot take it all
-  static constexpr S kBackoff = S(0.5);   // with less than half of its feedback, the position loop would sway
-  static constexpr S kBraking = S(0.25);  // of the spare torque, which lagging rotors give only late
-  // The observer's constant force is slower than the swing of a load on 3 m of rope, which it would pump up,
-  // and its k_v allows a velocity that reads 0.3 m times the tilt rate, as optical flow may at 2 m.
-  // The rotors adapt faster than the constant torque, so that a fault is found in its rotor. A model's
-  // weights are as fast as 0.15 m of that coupling allows.
-  static constexpr Outer kObserver{0.39F, 0.2F, 0.08F, 0.14F, {3.3F, 0.3F, 0.18F, 0.75F, 0}};
-  static constexpr Outer kLearned{0.42F, 0.13F, 0.18F, 0.21F, {3.0F, 0.26F, 0.5F, 1.1F, 1.07F}};
+  static constexpr S kBraking = S(0.25);      // of the spare torque, which lagging rotors give only late
 };
 
 }  // namespace hamadapt::detail

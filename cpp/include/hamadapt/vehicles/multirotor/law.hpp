@@ -32,11 +32,11 @@ class Multirotor {
                  {},
                  desired.attitude_error};
     }
-    desired.correction =
-        with_z(desired.correction * (1 - kYielding * situation.given_up), desired.correction.z());
+    desired.correction = with_z(desired.correction * (1 - GivenUp<S>::kAround * situation.given_up.tilt),
+                                desired.correction.z());
     const V3<S> rate = situation.motion.twist.angular;
     Turning<S> turning = rate_.turning(rate, desired);
-    turning.feedback = with_z(turning.feedback * (1 - situation.given_up), turning.feedback.z());
+    turning.feedback = with_z(turning.feedback * (1 - situation.given_up.tilt), turning.feedback.z());
     const auto inertia = [&mass](V3<S> v) HAMADAPT_ALWAYS { return (mass * V6<S>{{}, v}).angular; };
     const Disturbance<S>& disturbance = situation.disturbance;
     demand.wrench.angular = inertia(turning.acceleration) + cross(rate, inertia(rate)) - turning.feedback -
@@ -60,8 +60,6 @@ class Multirotor {
  private:
   static constexpr S kRestingShare = S(0.05);  // of the attitude feedback, so as not to lean on the ground
   static constexpr S kLiftingShare = S(0.3);   // so that one which leans on a foot is not flung level
-  // Of the share that a ringing rate loop gives up. The attitude loop would ring around it in turn.
-  static constexpr S kYielding = S(0.4);
   static constexpr S kYawShare = S(0.45);  // of the spare torque; the rest is for feedback and for tilting
   static constexpr S kMostYaw = 12;        // rad/s^2: full speed within a quarter of a second
 

@@ -46,7 +46,9 @@ class Steering {
     const V3<S> follows = stance.grounded ? V3<S>{0, 0, 1} : V3<S>{1, 1, 1};
     const V3<S> error = (now.place.position - target.path.position) * target.tracked * follows;
     const V3<S> velocity_error = now.velocity_world - target.path.velocity * follows;
-    const Pull<S> pull = position_.pull(error, velocity_error);
+    const V3<S> kept = V3<S>{1, 1, 1} - situation.given_up.position;  // The stiffness falls with its square.
+    Pull<S> pull = position_.pull(error * kept, velocity_error);
+    pull.force = pull.force * kept;
     const V3<S> load = V3<S>{0, 0, weight_} - situation.disturbance.force_world;
     DesiredForce<S> force{target.path.acceleration * follows * mass_ - pull.force + load,
                           (target.path.jerk * mass_ - situation.disturbance.force_rate_world) * follows,
