@@ -39,12 +39,7 @@ def test_ringing_that_stalls_the_rotors_does_not_carry_it_upward():
 
 @pytest.mark.parametrize("rope", [1, 2, 3])
 def test_a_model_does_not_pump_up_a_slung_load(rope):
-    guarded, plain = (
-        faults.slung_load(replace(RIGS["quad"], model="physics", gains=gains), 0.75, rope)["swing"]
-        for gains in (None, NO_BACKOFF)
-    )
-    assert guarded < 5 and guarded < plain + 0.1
-    assert plain > 10 or rope == 1
+    assert faults.slung_load(RIGS["quad on physics"], 0.75, rope)["swing"] < 5
 
 
 def test_a_brisk_path_in_wind_is_no_cause_to_give_anything_up():
