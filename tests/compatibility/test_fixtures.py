@@ -1,5 +1,6 @@
 """Each version of each file format has a fixture, which opens and is saved again without loss."""
 
+import dataclasses
 import json
 from pathlib import Path
 
@@ -60,6 +61,11 @@ def test_gains_keep_their_keys_and_their_version(path, tmp_path):
         assert name in ("format", "made_for") or np.all(np.equal(getattr(gains, name), value)), name
     gains.save(tmp_path / "again.toml")
     assert toml(tmp_path / "again.toml") == toml(path)
+
+
+def test_each_gain_stands_in_a_fixture():
+    saved = {name for path in FIXTURES.glob("v*/*gains.toml") for name in toml(path)}
+    assert {field.name for field in dataclasses.fields(hamadapt.Gains)} <= saved
 
 
 @each("v*/model.safetensors")
