@@ -66,6 +66,7 @@ def test_bad_input_is_bridged_and_the_next_sample_carries_on(index, value, statu
 
 
 def test_fallback_idles_before_any_sample_and_sinks_in_a_long_outage():
+    # All four are lost, because the step bridges the loss of one. test_step_state.py covers that.
     lost = (*(np.full(size, np.nan) for size in (3, 4, 3, 3)), ORIGIN)
     pilot = controller(law="none")
     assert not pilot.step(*lost).any()
@@ -131,6 +132,7 @@ def test_a_jump_of_the_position_estimate_does_not_kick_the_estimate():
 def test_waiting_on_the_ground_does_not_change_the_take_off(offset, law, forgetful):
     def take_off(wait):
         pilot, rng = controller("crazyflie", law=law), np.random.default_rng(0)
+        # It is told of the ground, because the land detector needs a commanded descent.
         pilot.adapting, pilot.airborne = forgetful, False if forgetful else None
         reference = Reference(offset)
         for noise in rng.standard_normal((round(wait / DT), 3, 3)) * [[0.002], [0.02], [0.02]]:
@@ -147,6 +149,7 @@ def test_waiting_on_the_ground_does_not_change_the_take_off(offset, law, forgetf
 def test_lagging_motors_do_not_take_off_leaning(adapting):
     """The motors were off during the wait, though the controller took them to follow its commands."""
     fresh, waited = controller(), controller()
+    # A vehicle that is told of the ground waits at reduced thrust, so the fresh one waits briefly too.
     for pilot, steps, aside in ((fresh, 100 * adapting, 0), (waited, 6000, 0.1)):
         pilot.adapting, pilot.airborne = adapting, False if adapting else None
         for _ in range(steps):

@@ -352,7 +352,7 @@ def test_a_nan_in_a_setpoint_passes(crazyflie):
     assert all(0 < share < 1 for share in crazyflie.memory.motor_share)
     crazyflie.setpoint.rate_deg[2] = 0
     crazyflie.run()
-    assert not crazyflie.memory.status & Status.INVALID_REFERENCE
+    assert not crazyflie.memory.status & ~(Status.GROUNDED | Status.SATURATED)  # It idles on the ground.
 
 
 @pytest.mark.parametrize(

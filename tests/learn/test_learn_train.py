@@ -68,6 +68,7 @@ def test_the_slope_of_the_mean_disturbance_is_the_drag(model):
 
 def test_noise_and_rotor_faults_stay_out_of_the_torque_rows(model):
     assert not model._network.output_scale[3:].any()
+    # A model keeps the physics columns, and only the inputs that it uses. Their number is not fixed.
     assert set(model._network.input_index.tolist()) <= {0, 1, 2, *range(6, 16)}
 
 
@@ -82,7 +83,8 @@ def test_the_columns_are_about_as_large_as_the_authority(flights):
     columns = model._network(signals((heading * attitude).as_matrix(), velocity, 0, collective))
     columns /= QUADROTOR.authority[:, None]
     gram = np.einsum("nri,nrj->ij", columns, columns) / len(columns)
-    sizes = np.linalg.eigvalsh(gram)  # Physics that these flights do not excite is scaled for those that do.
+    # Not the identity: physics columns that these flights do not excite are scaled for flights that do.
+    sizes = np.linalg.eigvalsh(gram)
     assert sizes.max() < 1.3
     assert sizes[-3] > 0.6
 
@@ -103,6 +105,7 @@ def test_single_transitions_of_a_pendulum_give_a_friction_that_extrapolates(swin
     rate = np.array([-6.0, -1.0, 0.0, 2.0, 6.0])  # Training saw up to 3 rad/s.
     np.testing.assert_allclose(friction_torque(model, rate), -0.2 * rate, rtol=0.05, atol=0.005)
     assert not model._network.output_scale[:5].any()
+    # The physics columns stay beside what is learned, so the model has more than the one column of friction.
     assert set(model._network.input_index.tolist()) <= {5, 6, 7, 9, 10}
 
 
@@ -182,7 +185,7 @@ def test_a_hover_without_any_disturbance_gives_a_finite_model(flights):
     model = train(
         replace(log, **still, quaternion_xyzw=level, command=0 * log.command + HOVER), QUADROTOR, iterations=5
     )
-    hover = signals(np.eye(3)[None], collective=HOVER)
+    hover = signals(np.eye(3)[None], collective=HOVER)  # Elsewhere, the physics' prior has some drag.
     assert np.abs(model._network(hover) @ model._network.prior_mean).max() < 1e-5
     assert "only one condition" in model.training["notes"][0]
 

@@ -19,7 +19,7 @@ BENCH = runpy.run_path(str(ROOT / "bench" / "bodies" / "presets.py"))
 
 
 @pytest.mark.parametrize("name", ["rov", "omnibase"])
-@pytest.mark.parametrize(("gains", "factor"), [("robust", 4), ("precise", 5)])
+@pytest.mark.parametrize(("gains", "factor"), [("robust", 4), ("precise", 5)])  # The defaults adapt slower.
 def test_shipped_model_helps_beyond_its_training_range(name, gains, factor):
     vehicle, model = load_vehicle(name), load_model(name)
     error = {
@@ -60,7 +60,7 @@ def test_custom_body_example_goes_from_cpp_through_torch_and_back(tmp_path):
     )
     assert run.returncode == 0, run.stderr
     error = {law: float(value) for law, value in re.findall(r"(\w+): RMS error (\S+) mm", run.stdout)}
-    assert error["composite"] < error["observer"] < 40
+    assert error["composite"] < error["observer"] < 40  # mm. The example flies the gentle default gains.
 
     # The torch body explains the C++ body's flight, and the vehicle file's constant one does not.
     body = runpy.run_path(str(example / "train.py"))["Tethered"](example / "vehicle.toml")

@@ -62,7 +62,7 @@ def test_quick_pendulum_writes_its_table_figure_and_model(tmp_path):
     result = json.loads(run.stdout)
     angle = {name: row["angle_error"]["mean"] for name, row in result["table"]["printed"].items()}
     assert angle["precise"] < 0.0015
-    assert angle["default"] < 0.04 / 3
+    assert angle["default"] < 0.04 / 3  # The defaults are gentle, so they get a third of the printed error.
     assert [result["controllers"][name]["style"] for name in ("precise", "default")] == ["precise", "robust"]
     assert angle["paper"] < 0.06 < angle["paper-observer"] < angle["none"]
     assert result["table"]["printed"]["paper"]["angle_error"]["printed"] == {"mean": 0.04, "std": 0.02}

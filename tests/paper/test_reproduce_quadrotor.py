@@ -78,7 +78,7 @@ def test_quick_quadrotor_writes_its_table_and_figures(tmp_path):
     for cell in table.values():
         error = {name: row["position_error"]["mean"] for name, row in cell.items()}
         assert error["precise"] < error["composite"] < error["none"]
-        assert error["default"] < error["none"]
+        assert error["default"] < error["none"]  # "composite" has estimator gains searched for exact sensing.
         assert error["paper"] < error["none"]
         assert cell["default"]["lost"] == cell["precise"]["lost"] == 0
     assert table["scenario 2, spiral"]["paper"]["position_error"]["printed"]["mean"] == 0.16

@@ -1,4 +1,8 @@
-"""Tracking in the built-in simulator and in two that we did not write."""
+"""Tracking in the built-in simulator and in two that we did not write.
+
+The controller flies at "precise" and at the default gains. The defaults give up accuracy for margin on purpose,
+so some of their limits are wider.
+"""
 
 from dataclasses import replace
 
@@ -17,11 +21,12 @@ def needs_pybullet():
     pytest.importorskip("gym_pybullet_drones", reason="gym-pybullet-drones is not installed")
 
 
-def test_the_estimate_converges_to_the_true_disturbance():
+@pytest.mark.parametrize("gains", ["precise", "robust"])
+def test_the_estimate_converges_to_the_true_disturbance(gains):
     condition = replace(sim.random_condition("crazyflie-rotorpy", seed=4), torque_body=(1e-4, 0, -5e-5))
-    flight = sim.fly(controller(gains="precise"), sim.figure_eight(), 10, condition=condition)
+    flight = sim.fly(controller(gains=gains), sim.figure_eight(), 10, condition=condition)
     error = np.abs(flight.estimate - flight.disturbance)[-400:].max(axis=0)
-    assert (error < 0.1 * np.abs(flight.disturbance[-400:]).max(axis=0)).all()
+    assert (error / np.abs(flight.disturbance[-400:]).max(axis=0)).max() < 0.1
 
 
 @pytest.mark.parametrize(("gains", "within"), [("precise", 0.03), ("robust", 0.05)])
@@ -31,14 +36,15 @@ def test_a_rotor_fault_is_found_in_the_right_rotor(gains, within):
     np.testing.assert_allclose(pilot.weights[6:10], [0, 0, -0.25, 0], atol=within)
 
 
-def test_without_disturbance_feed_forward_tracks_closely():
+@pytest.mark.parametrize(("gains", "most"), [("precise", 0.001), ("robust", 0.003)])
+def test_without_disturbance_feed_forward_tracks_closely(gains, most):
     flight = sim.fly(
-        controller(law="none", delay=0.02, gains="precise"),
+        controller(law="none", delay=0.02, gains=gains),
         sim.figure_eight(rate=1.3),
         8,
         sensing=sim.Sensing(delay=0.02),
     )
-    assert flight.rms_error(3) < 0.001
+    assert flight.rms_error(3) < most
 
 
 @pytest.mark.parametrize(("gains", "most"), [("precise", 0.006), ("robust", 0.012)])
@@ -77,18 +83,19 @@ def test_a_brisk_start_survives_an_undeclared_delay_in_rotorpy(gains, delay, mos
 @pytest.mark.parametrize(
     ("path", "fault_time"), [(sim.diamond(), 0), (sim.spiral(), 8)], ids=["diamond", "spiral"]
 )
-def test_the_papers_worst_case_in_pybullet(path, fault_time):
+@pytest.mark.parametrize(("gains", "most"), [("precise", 0.02), ("robust", 0.05)])
+def test_the_papers_worst_case_in_pybullet(path, fault_time, gains, most):
     needs_pybullet()
     condition = sim.Condition(force_world=(0.075, 0.075, 0), efficiency=(0.8, 0.8), fault_time=fault_time)
     flight = sim.fly(
-        controller("crazyflie", dt=1 / 240, gains="precise"),
+        controller("crazyflie", dt=1 / 240, gains=gains),
         path,
         15,
         simulator="pybullet",
         condition=condition,
         start=at_rest(),
     )
-    assert not flight.lost and flight.error.mean() < 0.02
+    assert not flight.lost and flight.error.mean() < most
 
 
 def test_pybullets_world_rate_becomes_a_body_rate():
