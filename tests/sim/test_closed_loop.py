@@ -1,6 +1,6 @@
 """Tracking in the built-in simulator and in two that we did not write.
 
-The controller flies at "precise" and at the default gains. The defaults give up accuracy for margin on purpose,
+The controller flies at "precise" and at the default gains. The defaults give up accuracy for margin,
 so some of their limits are wider.
 """
 
