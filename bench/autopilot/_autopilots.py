@@ -46,6 +46,9 @@ def isolate() -> None:
         os.execvpe("unshare", ["unshare", "--net", *user, *sys.orig_argv], os.environ | {_INSIDE: "1"})
     _require_isolated()
     subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
+    # On one core, the simulator runs only while we wait for it. So a busy machine slows it, and not the link.
+    cores = sorted(os.sched_getaffinity(0))
+    os.sched_setaffinity(0, [cores[os.getpid() % len(cores)]])
 
 
 def _require_isolated() -> None:
@@ -211,6 +214,7 @@ def simulator(
     command, settings = _launch(kind, program.resolve(), folder.resolve(), speed, setup)
     # With CAP_SYS_NICE, PX4 takes real-time priority and can starve the machine.
     limits = ["setpriv", "--bounding-set=-sys_nice", "--inh-caps=-sys_nice", "--pdeathsig=KILL"]
+    limits += ["chrt", "--idle", "0"]
     with (folder / "simulator.txt").open("w") as text:
         process = subprocess.Popen(
             [*limits, *command],
@@ -286,7 +290,7 @@ def arguments(description: str | None) -> argparse.ArgumentParser:
     )
     parser.add_argument("kind", choices=list(MASSES))
     parser.add_argument("program", type=Path)
-    parser.add_argument("--speed", type=float, default=1.0, help="times real time")
+    parser.add_argument("--speed", type=float, default=1.0, help="times real time, at most")
     parser.add_argument("--keep", type=Path, help="a new folder for the logs")
     return parser
 
