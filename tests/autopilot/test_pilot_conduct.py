@@ -142,7 +142,8 @@ def test_an_error_beyond_the_limit_is_handed_back():
 
 def test_a_swing_that_lasts_is_handed_back():
     scene = Scene("px4")
-    with scene.pilot(output="rates", gains={"velocity": [16, 16, 7], "position": [60, 60, 15]}) as pilot:
+    stiff = {"velocity": [16, 16, 7], "position": [60, 60, 15], "detect_oscillation": False}
+    with scene.pilot(output="rates", gains=stiff) as pilot:
         assert "keeps swinging" in pilot.fly(EIGHT, 20.0).reason
     scene.assert_holds()
 
