@@ -1,9 +1,11 @@
 """A search for the gains of the autopilot's own position controller, in flight.
 
-It flies another figure of eight in another wind than those that are scored. Each gain is doubled or halved in
-turn, within the range that its autopilot documents, for as long as the error falls.
+It flies another figure of eight in another wind than those that are scored. It starts from the better of the
+stock gains and the stiffest that the autopilot documents. Then each gain is doubled or halved in turn, within its
+documented range, for as long as the error falls.
 """
 
+import itertools
 import math
 import sys
 from typing import Any
@@ -32,7 +34,7 @@ _RANGES = {
     },
 }
 _RATE, _WIND = 0.95, (4.0, 170.0)  # rad/s; m/s and degrees
-_LAP = 2 * math.pi / _RATE  # s. Half of one settles each trial, and one is scored.
+_LAP = 2 * math.pi / _RATE  # s. Half of one settles each trial, and two are scored.
 _MOST_CHATTER = 1.5  # times the RMS rate of roll and pitch at the stock gains
 _SWINGING = 3.0  # rad/s, at which a trial is given up
 _BETTER = 0.98  # of the error: less is within the scatter between laps
@@ -56,7 +58,7 @@ class _Flight:
         """The RMS error, and the RMS rate of roll and pitch."""
         self._station.set(**gains)
         start, rows = conduct.next_state(self._station).stamp + _LAP / 2, []
-        while (state := conduct.next_state(self._station)).stamp < start + _LAP:
+        while (state := conduct.next_state(self._station)).stamp < start + 2 * _LAP:
             if (rate := math.hypot(*state.rate_body[:2])) > _SWINGING:
                 return math.inf, math.inf
             if state.stamp >= start:
@@ -74,21 +76,25 @@ def search_gains(station: Station, budget: int) -> dict[str, Any]:
     trials: list[dict[str, Any]] = []
     station.pass_time(_LAP / 2)
     least, calm = flight.trial(stock)
-    tried = [stock]
-    for factor, name in [(factor, name) for factor in (2.0, 0.5, 1.4) for name in ranges]:
-        while len(trials) < budget:
-            gains = best | {name: min(max(best[name] * factor, ranges[name][0]), ranges[name][1])}
-            if gains in tried:
-                break
-            tried.append(gains)
-            error, chatter = flight.trial(gains)
-            trials.append({"gains": gains, "error": error, "chatter": chatter / calm})
-            print(trials[-1], file=sys.stderr)
-            if error > _BETTER * least or chatter > _MOST_CHATTER * calm:
-                station.set(**best)
-                station.pass_time(_LAP / 2 * math.isinf(error))
-                break
-            best, least = gains, error
+
+    def improves(gains: dict[str, float]) -> bool:
+        nonlocal best, least
+        if gains == stock or any(gains == trial["gains"] for trial in trials) or len(trials) >= budget:
+            return False
+        error, chatter = flight.trial(gains)
+        trials.append({"gains": gains, "error": error, "chatter": chatter / calm})
+        print(trials[-1], file=sys.stderr)
+        if error > _BETTER * least or chatter > _MOST_CHATTER * calm:
+            station.set(**best)
+            station.pass_time(_LAP / 2 * math.isinf(error))
+            return False
+        best, least = gains, error
+        return True
+
+    improves(stock | {name: ranges[name][1] for name in ranges if "P" in name.split("_")})
+    for factor, (name, (low, high)) in itertools.product((2.0, 0.5, 1.4), ranges.items()):
+        while improves(best | {name: min(max(best[name] * factor, low), high)}):
+            pass
     station.set(**best)
     station.setpoint = lambda: send_stop(station)
     return {"stock": stock, "best": best, "trials": trials}
