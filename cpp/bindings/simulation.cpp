@@ -382,10 +382,34 @@ class SteppedPlant {
   std::array<double, kMaxActuators> efficiency_{};
 };
 
+/// The PID above an autopilot's rate loop, likewise.
+class SteppedPid {
+ public:
+  explicit SteppedPid(const py::dict& source) : pid_(to_pid(source, kCommands)) {}
+
+  /// The thrust and body rates.
+  Doubles step(double dt, const Doubles& state, const Doubles& reference, bool grounded) {
+    if (state.size() != kStateSize || reference.size() != kReferenceSize) {
+      throw ConfigError("the state or the reference does not fit the PID");
+    }
+    hamadapt::Reference<double> wanted;
+    std::memcpy(static_cast<void*>(&wanted), reference.data(), sizeof wanted);
+    Doubles command(kCommands);
+    pid_.step(BodyState::load(state.data()), wanted, grounded, dt, command.mutable_data());
+    return command;
+  }
+
+ private:
+  static constexpr py::ssize_t kCommands = 4;
+
+  hamadapt::sim::CascadedPid pid_;
+};
+
 }  // namespace
 
 void bind_simulation(py::module_& module) {
   py::class_<SteppedPlant>(module, "Plant").def(py::init<const py::dict&>()).def("step", &SteppedPlant::step);
+  py::class_<SteppedPid>(module, "Pid").def(py::init<const py::dict&>()).def("step", &SteppedPid::step);
   module.def("sample_sinusoid", &sample_sinusoid);
   module.def("sample_waypoints", &sample_waypoints);
   module.def("fly", &run_flight);

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 from .. import _core
+from .._reference import FIELDS, Reference
 from .._vehicle import Vehicle
 from ..sim._condition import Condition
 from ..sim._inner_loop import inner_loop
+from ..sim._pid import CascadedPid, PidRule
 from ..sim._plant import built_in_plant
 
 Vector: TypeAlias = Sequence[float]
@@ -20,9 +22,13 @@ _DRAG = 0.3  # 1/s
 _PLANT = built_in_plant(_VEHICLE, Condition(linear_drag=[_DRAG] * 3 + [0] * 3), "rates", idle=False)
 assert _VEHICLE.autopilot is not None
 _ATTITUDE_GAIN = inner_loop(_VEHICLE.autopilot, "attitude")["attitude_gain"]  # 1/s
-# In 1/s, 1/s and 1/s², near both stacks' defaults.
-_POSITION_GAIN, _VELOCITY_GAIN, _INTEGRAL_GAIN = 1.0, 2.5, 1.2
-_MOST_SPEED, _MOST_PUSH = 1.5, 6.0  # m/s and m/s², of its own position controller
+_POSITION_GAIN, _MOST_SPEED = 1.0, 1.5  # 1/s and m/s, of its own position controller
+# In 1/s and 1/s², near both stacks' defaults. It is given velocities, so its position loop is off.
+_GAINS = {"position": 0.0, "velocity": 2.5, "velocity_integral": 1.2, "velocity_derivative": 0.0}
+_GAINS |= {"attitude": _ATTITUDE_GAIN}
+_PID = CascadedPid(
+    _VEHICLE, 0.0, 0.0, PidRule(), "rates", {name: [gain] * 3 for name, gain in _GAINS.items()}
+).description() | {"max_tilt": math.radians(30)}
 
 
 def _product(a: Vector, b: Vector) -> list[float]:
@@ -57,7 +63,7 @@ class Airframe:
         self.wind: Vector = (0.0, 0.0, 0.0)
         self.throttle = 0.0
         self.felt: Vector = (0.0, 0.0, -GRAVITY)  # what an accelerometer gives, but in the world's axes
-        self._plant, self._integral = _core.Plant(_PLANT), [0.0] * 3
+        self._plant, self._pid, self._reference = _core.Plant(_PLANT), _core.Pid(_PID), Reference()._rows()
 
     @property
     def grounded(self) -> bool:
@@ -90,15 +96,18 @@ class Airframe:
 
     def steer(self, velocity: Vector, dt: float, level: bool = False) -> tuple[float, list[float]]:
         """The throttle and rates of its own velocity controller. With `level`, it holds only the height."""
-        push = []
-        for axis, (goal, now) in enumerate(zip(velocity, self.velocity, strict=True)):
-            gap = 0.0 if level and axis < 2 else goal - now
-            self._integral[axis] = 0.0 if self.grounded else self._integral[axis] + _INTEGRAL_GAIN * gap * dt
-            push.append(_limited(_VELOCITY_GAIN * gap + self._integral[axis], _MOST_PUSH))
-        x, y, z = (0.0, 0.0, GRAVITY - push[2]) if level else (-push[0], -push[1], GRAVITY - push[2])
-        tilt = [math.hypot(x, y, z) + z, -y, x, 0.0]
-        wanted = _product([part / math.hypot(*tilt) for part in tilt], turned([1, 0, 0, 0], self.yaw))
-        return HOVER_THROTTLE * z / GRAVITY / max(self.down[2], 0.5), self.rates_towards(wanted)
+        if self.grounded and velocity[2] >= 0:
+            self._pid = _core.Pid(_PID)
+        wanted = (*self.velocity[:2], velocity[2]) if level else velocity
+        self._reference[FIELDS["velocity"]], self._reference[FIELDS["yaw"]] = _flipped(*wanted), -self.yaw
+        thrust, *rates = self._pid.step(dt, self._state(), self._reference, self.grounded).tolist()
+        flat = turned([1, 0, 0, 0], self.yaw)
+        return HOVER_THROTTLE * thrust / GRAVITY, self.rates_towards(flat) if level else _flipped(*rates)
+
+    def _state(self) -> list[float]:
+        """As the plant and the PID take it."""
+        attitude = [*_flipped(*self.wxyz[1:]), self.wxyz[0]]
+        return [*_flipped(*self.position), *attitude, *_flipped(*self.velocity), *_flipped(*self.rate)]
 
     def advance(self, throttle: float, rates: Vector, dt: float) -> None:
         self.throttle = min(max(throttle, 0.0), 1.0)
@@ -106,10 +115,8 @@ class Airframe:
             self.position[2], self.velocity, self.rate = 0.0, [0.0] * 3, [0.0] * 3
             self.felt = (0.0, 0.0, -GRAVITY)
             return
-        attitude = [*_flipped(*self.wxyz[1:]), self.wxyz[0]]
-        state = [*_flipped(*self.position), *attitude, *_flipped(*self.velocity), *_flipped(*self.rate)]
         command = [GRAVITY * self.throttle / HOVER_THROTTLE, *_flipped(*rates)]
-        state = self._plant.step(dt, state, command, _flipped(*self.wind)).tolist()
+        state = self._plant.step(dt, self._state(), command, _flipped(*self.wind)).tolist()
         before, self.wxyz = self.velocity, [state[6], *_flipped(*state[3:6])]
         self.position, self.velocity, self.rate = (_flipped(*state[at : at + 3]) for at in (0, 7, 10))
         self.felt = [(self.velocity[axis] - before[axis]) / dt - GRAVITY * (axis == 2) for axis in range(3)]
