@@ -39,7 +39,7 @@ class Module : public px4::ScheduledWorkItem {
 
   bool start() {
     stopped_.store(false);
-    ScheduleNow();
+    ScheduleOnInterval(kLongestWait);
     return gyro_sub_.registerCallback();
   }
 
@@ -74,7 +74,6 @@ class Module : public px4::ScheduledWorkItem {
 
   void Run() override {
     perf_begin(cycle_);
-    ScheduleDelayed(kLongestWait);
     input_.now = hrt_absolute_time();
     if (parameter_update_s update; parameter_sub_.update(&update)) {
       configure();
