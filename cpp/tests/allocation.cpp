@@ -27,6 +27,11 @@ TEST_CASE("a saturated quadrotor keeps roll and pitch") {
   }
   allocate({{0, 0, 0.3}, {0.3, -0.1, 0}});  // Beyond reach, they keep their ratio.
   CHECK(std::abs(matrices.wrench(command).angular.x() / matrices.wrench(command).angular.y() + 3) < 1e-9);
+  // Tilting about a diagonal takes two rotors to their limits. The other two still give the yaw.
+  for (int k = 10; k < 60; ++k) {
+    allocate(matrices.wrench({{0.075 + 0.01 * k, 0.085, 0.075 - 0.01 * k, 0.085}}));
+    CHECK(near(V4(command.values), V4(0.15, 0.085, 0, 0.085), 1e-12));
+  }
 }
 
 TEST_CASE("bounded least squares ends where no actuator can improve on it") {

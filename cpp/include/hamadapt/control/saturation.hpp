@@ -17,6 +17,8 @@ struct Limits {
 /// every rotor within its limits. All are in units of collective thrust.
 template <typename S, int A>
 S feasible_share(const PerActuator<S, A>& base, const PerActuator<S, A>& extra, const Limits<S, A>& limits) {
+  // Two opposite rotors may have no room left, and need none for yaw. Rounding must not decide that.
+  const S rounding = S(1e-5) * (limits.high[0] - limits.low[0]);
   S share = 1;
   for (int i = 0; i < limits.count; ++i) {
     for (int j = 0; j < i; ++j) {
@@ -25,7 +27,7 @@ S feasible_share(const PerActuator<S, A>& base, const PerActuator<S, A>& extra, 
       const S apart = base[i] - base[j];
       const S room = larger(
           rises ? limits.high[i] - limits.low[j] - apart : limits.high[j] - limits.low[i] + apart, S(0));
-      if (spread * share > room) {
+      if (spread * share > room + rounding) {
         share = room / spread;
       }
     }
