@@ -134,7 +134,7 @@ class Px4:
     def shell(self, line: str) -> str:
         """A command of PX4's own shell."""
         name, *words = line.split()
-        command = [self._programs / f"px4-{name}", "--instance", str(self._instance), *words]
+        command = [str(self._programs / f"px4-{name}"), "--instance", str(self._instance), *words]
         with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as client:
             self.wait(lambda: client.poll() is not None)
             return client.communicate()[0]

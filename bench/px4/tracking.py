@@ -14,22 +14,27 @@ import math
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hamadapt import Reference, Vehicle, sim
 from hamadapt.cli._output import print_json
 
-from ._simulator import WIND, Array, Flight, Px4, along, arguments, isolate, simulator
+from ._simulator import WIND, Array, Flight, Px4, Setpoint, along, arguments, isolate, simulator
 
 LAP = 2 * math.pi  # s
 TRAINING_WINDS = ((0.0, 0.0), (2.5, 200.0), (4.0, 310.0), (6.0, 100.0))  # m/s, and degrees
 TRAINING_DURATION = 30.0  # s
 
 
-def fly(px4: Px4, name: str, place: Array, path: Callable[[float], Reference], seconds: float) -> Any:
-    """Returns the log, the path's start and its setpoints."""
+class Flown(NamedTuple):
+    log: Path
+    start: float  # s, of the path
+    setpoints: Callable[[float], Setpoint]
+
+
+def fly(px4: Px4, name: str, place: Array, path: Callable[[float], Reference], seconds: float) -> Flown:
     px4.settle(place)
     px4.start_log()
     start = px4.time
@@ -37,10 +42,11 @@ def fly(px4: Px4, name: str, place: Array, path: Callable[[float], Reference], s
     px4.pass_time(seconds)
     log = px4.end_log(name)
     px4.hold(place)
-    return log, start, setpoints
+    return Flown(log, start, setpoints)
 
 
-def score(log: Path, start: float, setpoints: Callable[[float], Any], own: bool) -> dict[str, Any]:
+def score(flown: Flown, own: bool) -> dict[str, Any]:
+    log, start, setpoints = flown
     flight = Flight(log)
     estimate, truth = flight.table("vehicle_local_position", "x", "y", "z"), flight.truth()[:, :4]
     for axis in (1, 2, 3):
@@ -89,7 +95,7 @@ def main() -> None:
                 for k in range(options.flights):
                     px4.set_wind(WIND, 30 + 360 * k / options.flights)
                     flown.append(fly(px4, f"eight-{k}", place, sim.figure_eight(), 4 * LAP + 0.2))
-        if each := [score(*flight, options.own) for flight in flown]:
+        if each := [score(flight, options.own) for flight in flown]:
             means = ("from_estimate", "from_truth", "chatter")
             result |= {key: np.mean([row[key] for row in each]) for key in means}
             result |= {"lost": sum(row["lost"] for row in each), "each": each}

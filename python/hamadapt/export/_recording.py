@@ -9,10 +9,13 @@ from .._config import Settings
 from .._controller import Controller
 from .._network import SIGNALS
 from .._reference import FIELDS, Reference
+from .._status import Status
 from .._support.types import Array
 
 _SAMPLES = 21
 _DROPOUT = 18  # this sample is NaN, to try the guards
+_DIRECTION = np.array([1.0, -0.7, 0.4, -0.5, 0.8, 0.6])  # of the drift: no two axes alike
+_SIZES = (1, 0.5, 0.25, 0.125)  # of the drift; a smaller one would hide a wrong constant
 _TOLERANCE = 1e-4  # of each actuator's range, and of the authority on each axis
 _TURN_RANGE = 10.0  # stands for the range of a rate in rad/s, and of a quaternion's entries
 
@@ -58,15 +61,15 @@ def _signals(settings: Settings, progress: float) -> Array:
     return _single(values)
 
 
-def record(settings: Settings) -> Recording:
-    """Step the Python controller through a gentle drift from its reference, which it takes for a push."""
+def _drift(settings: Settings, size: float) -> tuple[Recording, bool]:
+    """A recording with `size` times the usual drift, and whether it saturated the actuators."""
     vehicle, dt = settings.vehicle, _period(settings)
     options = {name: getattr(settings, name) for name in ("dt", "law", "gains", "delay", "output")}
     controller = Controller(vehicle, settings.model, **options)
     # A twentieth of what the actuators can do, and at most 5 cm and 0.05 rad over the whole recording.
     duration, free = _SAMPLES * dt, vehicle.free_axes
     reach = vehicle.authority[free] / np.diag(vehicle.mass_matrix)[free]
-    drift = min(reach.min() / 20, 0.05 / duration**2) * np.array([1.0, -0.7, 0.4, -0.5, 0.8, 0.6]) * free
+    drift = size * min(reach.min() / 20, 0.05 / duration**2) * _DIRECTION * free
     move, turn = drift[:3], drift[3:]
     reference = Reference(
         _single([0, 0, 1] - move * duration**2 / 4),
@@ -77,7 +80,7 @@ def record(settings: Settings) -> Recording:
         yaw=0.03125 * free[5],
         yaw_rate=0.0078125 * free[5],
     )
-    felt, samples = _single(move - vehicle.gravity), []
+    felt, samples, saturated = _single(move - vehicle.gravity), [], False
     for index in range(_SAMPLES):
         time = index * dt
         quaternion = np.append(turn * time**2 / 4, 1)
@@ -95,11 +98,12 @@ def record(settings: Settings) -> Recording:
             signals=signals if len(signals) else None,
             specific_force=felt,
         )
+        saturated |= Status.SATURATED in controller.status
         sample = {"state": state, "signals": signals}
         samples.append(sample | {"command": command, "disturbance": controller.disturbance})
     ranges = np.full(len(command), _TURN_RANGE)
     ranges[: vehicle.actuators] = vehicle.command_max - vehicle.command_min
-    return Recording(
+    recording = Recording(
         dt,
         () if settings.model is None else settings.model.signals,
         {name: getattr(reference, name) for name in FIELDS},
@@ -108,3 +112,16 @@ def record(settings: Settings) -> Recording:
         _TOLERANCE * ranges,
         _TOLERANCE * vehicle.authority,
     )
+    return recording, saturated
+
+
+def record(settings: Settings) -> Recording:
+    """Step the Python controller through a gentle drift from its reference, which it takes for a push.
+
+    The drift keeps off the actuators' limits if it can, as rounding may choose another branch there.
+    """
+    for size in _SIZES:
+        recording, saturated = _drift(settings, size)
+        if not saturated:
+            break
+    return recording
