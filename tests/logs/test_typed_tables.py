@@ -36,6 +36,16 @@ def test_each_form_gives_the_same_points(tmp_path, form):
     assert points(tmp_path, FORMS[form])[0] == POINTS
 
 
+@pytest.mark.parametrize("form", FORMS)
+def test_each_form_is_a_file_of_waypoints(tmp_path, form):
+    pytest.importorskip("pymavlink")
+    from hamadapt.autopilot import load_waypoints
+
+    (tmp_path / "points.csv").write_text(FORMS[form])
+    path, duration = load_waypoints(tmp_path / "points.csv", frame="local")
+    assert [list(path(time).position) for time in (0, duration)] == [pytest.approx(each) for each in POINTS]
+
+
 @pytest.mark.parametrize("head", ["x (cm),y [cm],z(ft)", "x,y,z\ncm,[cm],(ft)"])
 def test_units_are_passed_on(tmp_path, head):
     assert points(tmp_path, head + "\n1,2,3\n")[1] == {"x": "cm", "y": "cm", "z": "ft"}
