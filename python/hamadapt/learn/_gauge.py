@@ -27,6 +27,9 @@ _MEAN_SPREAD = 0.3  # how far the mean disturbance may be off, even if it never 
 _LEAST_SPREAD = 0.05  # of the typical disturbance, for every weight
 _PHYSICS_CONDITIONS = 2.0  # that the physics' own spread counts for, against the conditions' scatter
 _PHYSICS_POWER = 0.25  # of a physics column in usual motion: what it counts for, even in logs of a hover
+# A rigid body's usual speed is near its top speed, and logs are often a third as fast. With a larger power,
+# its columns are small in such motion, and their weights adapt more slowly than those of "physics".
+_RIGID_BODY_POWER = 0.02
 _RESTS = 400  # logged values of the signals, among which their resting one is chosen
 _CHECKS = 8
 
@@ -162,11 +165,10 @@ def _row_products(problem: Problem) -> Tensor:
 def _usual_products(problem: Problem) -> Tensor:
     """What the physics columns add to those products in usual motion, which the logs may lack."""
     total = torch.zeros(6, problem.count, problem.count, dtype=torch.float64)
+    power = _PHYSICS_POWER if problem.vehicle.tilts else _RIGID_BODY_POWER
     for k, slot in enumerate(problem.slots):
         for term in () if slot.flow else slot.terms:
-            total[term.row, k, k] += (
-                _PHYSICS_POWER * problem.vehicle.authority[term.row] ** 2 / len(slot.terms)
-            )
+            total[term.row, k, k] += power * problem.vehicle.authority[term.row] ** 2 / len(slot.terms)
     return total
 
 
