@@ -28,7 +28,7 @@ class Recipe(NamedTuple):
 
 
 RECIPES = {
-    "crazyflie": Recipe("pybullet", features=4),
+    "crazyflie": Recipe("pybullet", features=3),
     "crazyflie-rotorpy": Recipe("rotorpy", conditions=16, features=4),
     "rov": Recipe(),
     "omnibase": Recipe(),
