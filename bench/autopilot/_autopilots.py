@@ -137,11 +137,11 @@ class Station(Remote):
         return state
 
     def _send_sticks(self, roll: float = 0.0, kill: float = 0.0) -> None:
-        """From -1 to 1. The throttle is in the middle. `kill` is channel 8, of ArduPilot only."""
+        """From -1 to 1. The throttle is in the middle, or low for arming. `kill` is channel 8, of ArduPilot only."""
         if self.kind == "px4":
             self.link.codec.manual_control_send(self.target[0], 0, round(1000 * roll), 500, 0, 0)
             return
-        channels = [1500 + 500 * roll, 1500, 1500, 1500, 1800, 1000, 1000, 1000 + 1000 * kill]
+        channels = [1500 + 500 * roll, 1500, 1000 + 500 * self.armed, 1500, 1800, 1000, 1000, 1000 + 1000 * kill]
         with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as port:
             port.sendto(struct.pack("<8H", *map(round, channels)), ("127.0.0.1", _RC_PORT))
 
@@ -205,6 +205,13 @@ class Station(Remote):
         self.wait(lambda: self.mode == mode, 10.0)
 
 
+def _yield_to_us(process: int, clock: str) -> None:
+    """The thread that advances the simulator's `clock` runs only while all else on its core waits."""
+    threads = Path(f"/proc/{process}/task").iterdir()
+    first = min(int(thread.name) for thread in threads if (thread / "comm").read_text().strip() == clock)
+    os.sched_setscheduler(first, os.SCHED_IDLE, os.sched_param(0))
+
+
 @contextmanager
 def simulator(
     kind: str, program: Path, folder: Path, speed: float, setup: Setup = STOCK
@@ -214,7 +221,6 @@ def simulator(
     command, settings = _launch(kind, program.resolve(), folder.resolve(), speed, setup)
     # With CAP_SYS_NICE, PX4 takes real-time priority and can starve the machine.
     limits = ["setpriv", "--bounding-set=-sys_nice", "--inh-caps=-sys_nice", "--pdeathsig=KILL"]
-    limits += ["chrt", "--idle", "0"]
     with (folder / "simulator.txt").open("w") as text:
         process = subprocess.Popen(
             [*limits, *command],
@@ -232,6 +238,7 @@ def simulator(
                 and station.parameter("SIH_KDV" if kind == "px4" else "GUID_OPTIONS") is not None
             )
         )
+        _yield_to_us(process.pid, "sih" if kind == "px4" else program.name)
         station.request_streams(25.0)
         with closing(station.link):
             yield station

@@ -1,8 +1,8 @@
 """A search for the gains of the autopilot's own position controller, in flight.
 
 It flies another figure of eight in another wind than those that are scored. It starts from the better of the
-stock gains and the stiffest that the autopilot documents. Then each gain is doubled or halved in turn, within its
-documented range, for as long as the error falls.
+stock gains and the stiffest that the autopilot documents. Then each gain is doubled or halved in turn, within
+its documented range, for as long as the error falls.
 """
 
 import itertools
