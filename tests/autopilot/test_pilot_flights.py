@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from autopilot.stand_ins import KINDS, QUAD, Scene
-from hamadapt import HamadaptError, Reference, Vehicle, sim
+from hamadapt import Controller, HamadaptError, Reference, Status, Vehicle, sim
 from hamadapt._support.rotations import rotate, swap_attitude, to_matrix
 from hamadapt.autopilot._state import swap_wxyz
 from hamadapt.logs import read_log
@@ -151,3 +151,13 @@ def test_flights_follow_each_other_after_a_pause(kind):
         scene.leave(3.0)  # ArduPilot raises its failsafe.
         assert pilot.fly(sim.hover(), 0.1).finished
     assert scene.modes == ["pilot", "ours", "hold", "ours", "hold"]
+
+
+@pytest.mark.parametrize(("speed", "oscillating"), [(0.13, False), (0.5, True)])
+def test_the_wander_of_an_autopilots_climb_rate_is_no_oscillation(speed, oscillating):
+    controller = Controller(QUAD, "physics", dt=0.01, output="attitude")
+    controller.airborne, tone = True, controller.gains.velocity[2] / QUAD.mass
+    for angle in tone * np.arange(0, 8, 0.01):
+        height, climb = 3 - speed / tone * math.cos(angle), speed * math.sin(angle)
+        controller.step([0, 0, height], [0, 0, 0, 1], [0, 0, climb], [0, 0, 0], Reference([0, 0, 3]))
+    assert bool(controller.status & Status.OSCILLATING) == oscillating

@@ -27,6 +27,7 @@ class OscillationDetector {
   HAMADAPT_SETUP void configure(const Config<S, A>& config, int loop) {
     const Gains<S>& gains = config.gains;
     tuning_ = kTunings[loop];
+    tuning_.audible = larger(tuning_.audible, config.output == Output::kActuators ? S(0) : kAutopilotsWander);
     const int axis = loop == kTilt ? 3 : loop == kHeight ? 2 : 0;
     const S damping = loop == kTilt ? gains.rate[0] : gains.velocity[axis];
     frequency_ = tuning_.centre * damping / larger(config.vehicle.mass_matrix[axis][axis], S(1e-12));
@@ -77,6 +78,9 @@ class OscillationDetector {
   static constexpr Tuning kTunings[kLoops] = {{S(0.88), S(0.12), 0, S(0.88), 4, 4},
                                               {1, S(0.03), S(0.7), S(0.65), 5, 1},
                                               {S(1.4), S(0.08), S(0.7), S(0.7), 10, S(0.3)}};
+  // m/s RMS. On GPS, an autopilot's estimate wanders by up to 0.1 in these bands, and smoothly, as a tone
+  // does.
+  static constexpr S kAutopilotsWander = S(0.15);
   static constexpr S kLongestTurn = S(0.7);  // rad of the filter in a step, within which it is stable
   static constexpr S kLoudest = 2;           // rad/s or m/s: so that a tumble is forgotten within seconds
   static constexpr S kDominant = S(0.2);     // of the whole. A slow wander has less, and needs more feedback.
