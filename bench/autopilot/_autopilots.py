@@ -137,11 +137,20 @@ class Station(Remote):
         return state
 
     def _send_sticks(self, roll: float = 0.0, kill: float = 0.0) -> None:
-        """From -1 to 1. The throttle is in the middle, or low for arming. `kill` is channel 8, of ArduPilot only."""
+        """From -1 to 1. The throttle is in the middle once it is armed. `kill` is ArduPilot's channel 8."""
         if self.kind == "px4":
             self.link.codec.manual_control_send(self.target[0], 0, round(1000 * roll), 500, 0, 0)
             return
-        channels = [1500 + 500 * roll, 1500, 1000 + 500 * self.armed, 1500, 1800, 1000, 1000, 1000 + 1000 * kill]
+        channels = [
+            1500 + 500 * roll,
+            1500,
+            1000 + 500 * self.armed,
+            1500,
+            1800,
+            1000,
+            1000,
+            1000 + 1000 * kill,
+        ]
         with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as port:
             port.sendto(struct.pack("<8H", *map(round, channels)), ("127.0.0.1", _RC_PORT))
 

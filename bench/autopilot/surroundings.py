@@ -146,8 +146,8 @@ def paths(trials: Trials, _: Path) -> Results:
         "--frame heading",
         found | {"nose_off_track": np.median(abs(np.angle(nose / track, deg=True))[abs(track) > 0.8])},
     )
-    (folder / "far.csv").write_text("x,y,z\n50,0,0\n")
-    found = trials.run("far", "--trajectory", folder / "far.csv", "--speed", 5, "--model", "physics")
+    (folder / "leg.csv").write_text("x,y,z\n50,0,0\n")
+    found = trials.run("far", "--trajectory", folder / "leg.csv", "--speed", 5, "--model", "physics")
     yield (
         "--speed",
         found | {"top_speed": np.linalg.norm(_vectors(trials.log("far"), "velocity_world"), axis=1).max()},
