@@ -1,7 +1,7 @@
 // Between an actuator's command and its output: a dead band, a curve, and another one in reverse.
 #pragma once
 
-#include "hamadapt/math/algebra.hpp"
+#include "hamadapt/control/saturation.hpp"
 
 namespace hamadapt::detail {
 
@@ -43,6 +43,14 @@ class ActuatorCurve {
     const int side = command < 0 ? 1 : 0;
     const S share = larger(command / full(j, command) - dead_band_[j], S(0)) / (1 - dead_band_[j]);
     return full(j, command) * gain_[side] * share * (1 - expo_[side] + expo_[side] * share);
+  }
+
+  /// The outputs at the ends of the range.
+  [[nodiscard]] Limits<S, A> reach() const {
+    Limits<S, A> limits{low_, high_, count_};
+    to_outputs(limits.low);
+    to_outputs(limits.high);
+    return limits;
   }
 
   /// In place, from commands to outputs.

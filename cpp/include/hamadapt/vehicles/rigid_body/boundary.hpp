@@ -8,6 +8,7 @@
 #include "hamadapt/vehicles/rigid_body/look_ahead.hpp"
 #include "hamadapt/vehicles/rigid_body/open_loop.hpp"
 #include "hamadapt/vehicles/rigid_body/surface_detector.hpp"
+#include "hamadapt/vehicles/rigid_body/turn_limit.hpp"
 #include "hamadapt/vehicles/rigid_body/wave_filter.hpp"
 
 namespace hamadapt::detail {
@@ -86,12 +87,15 @@ class Boundary {
     }
   }
 
-  /// After the law: the surface detector. `faults` are the actuators' efficiencies minus 1.
+  /// After the law: the limit of the turn, and the surface detector. `faults` are the actuators' efficiencies
+  /// minus 1.
   Status limit(Memory& memory, const BodyMatrices<S, A>& matrices, const Motion<S>& motion,
                const Target<S>& target, const PerActuator<S, A>& last_output, S dt, S* faults,
                V6<S>& wrench) const {
+    const Status status =
+        ahead_ > 0 && limit_turn(matrices, curve_.reach(), faults, wrench) ? kSaturated : kOk;
     if (!surface_.is_on()) {
-      return kOk;
+      return status;
     }
     const V3<S> up = transposed(motion.place.rotation).z;
     const S height = motion.place.position.z();
@@ -101,14 +105,14 @@ class Boundary {
             {height, (target.path.position.z() - height) * tracked, target.path.velocity.z() * (1 - tracked),
              dot(up, matrices.wrench(last_output).linear)},
             dt)) {
-      return kOk;
+      return status;
     }
     wrench.linear = wrench.linear - up * larger(dot(up, wrench.linear) - surface_.gentle_push(), S(0));
     for (int j = 0; j < A; ++j) {  // A thruster in the air is not broken, and must not be driven harder.
       const V3<S> force = matrices.input[j].linear;
       faults[j] = 2 * square(dot(up, force)) > squared(force) ? S(0) : faults[j];
     }
-    return kSurfaced | kLimited;
+    return status | kSurfaced | kLimited;
   }
 
   /// Last in a step: `command` holds the outputs, and becomes their commands.
