@@ -128,7 +128,9 @@ def _diverged(track: Track) -> Array:
         return size > 1, size > 0.5
 
     if "position" in track.logged and "velocity" in track.specs:
-        rows |= _spread(*apart(track.position, _series.integral(time, track.velocity), _VELOCITY_OFF))
+        moved = _series.integral(time, track.velocity)
+        noise = float(np.quantile(_norm(_mean(track, track.position - moved)), 0.25))  # of a rough position
+        rows |= _spread(*apart(track.position, moved, max(_VELOCITY_OFF, _OUTLIER * noise)))
     if "rate" in track.specs:
         turned = _series.running_sum(_series.turns(track.attitude))
         rows |= _spread(*apart(turned, _series.integral(time, track.rate), _RATE_OFF))

@@ -92,6 +92,7 @@ class Boundary {
   Status limit(Memory& memory, const BodyMatrices<S, A>& matrices, const Motion<S>& motion,
                const Target<S>& target, const PerActuator<S, A>& last_output, S dt, S* faults,
                V6<S>& wrench) const {
+    keep_each_axis_driven(matrices, faults);
     const Status status =
         ahead_ > 0 && limit_turn(matrices, curve_.reach(), faults, wrench) ? kSaturated : kOk;
     if (!surface_.is_on()) {
@@ -121,6 +122,7 @@ class Boundary {
   }
 
  private:
+  static constexpr S kMostLoss = S(0.55);  // of an axis: half of its actuators dead, and a little more
   static constexpr S kLeastWaveSteps = 5;  // in a period of the waves
   static constexpr S kRest = S(0.002);     // m/s or rad/s, as the gates have it
   static constexpr S kNudge = S(1e-5);     // m/s or rad/s: far below any noise, and above a float's rounding
@@ -148,6 +150,26 @@ class Boundary {
       return "vehicle: look_ahead must be at least 1 mm, and is for a body that drives x and yaw but not y";
     }
     return nullptr;
+  }
+
+  /// One actuator may be found dead if others take its place. If all those of an axis seem so, the cause is
+  /// outside them, and dividing the commands by their efficiencies would make the loop unstable.
+  static void keep_each_axis_driven(const BodyMatrices<S, A>& matrices, S* faults) {
+    for (int i = 0; i < 6; ++i) {
+      S share[A];  // of that axis's wrench
+      S lacking = -kMostLoss;
+      S size = 0;
+      for (int j = 0; j < A; ++j) {
+        S column[6];
+        store(matrices.input[j], column);
+        share[j] = column[i] * matrices.inverse_input[i][j];
+        lacking -= share[j] * faults[j];
+        size += square(share[j]);
+      }
+      for (int j = 0; j < A && lacking > 0; ++j) {
+        faults[j] += larger(share[j], S(0)) * lacking / size;
+      }
+    }
   }
 
   /// The gates take a repeated sample for a held one. So what a sensor repeats must stay as it was, and what

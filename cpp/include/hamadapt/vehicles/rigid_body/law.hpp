@@ -66,7 +66,8 @@ class RigidBodyLaw {
       const V3<S> sliding = outside.linear * reciprocal(mass.diagonal.linear);
       twist_rate = V6<S>{{}, twist_rate.angular} +
                    ahead_.twist_rate(acceleration - ahead_.coasting(now.twist, sliding));
-      const V3<S> closing = ahead_.feedback(demand.feedback.linear, into(r, point.velocity_world));
+      const V3<S> closing = ahead_.feedback(demand.feedback.linear, into(r, point.velocity_world),
+                                            twist.linear, std::sqrt(squared(error)));
       demand.feedback = V6<S>{{}, demand.feedback.angular} + mass * (ahead_.twist_rate(closing) * driven_);
     }
     demand.feedback = demand.feedback * driven_;

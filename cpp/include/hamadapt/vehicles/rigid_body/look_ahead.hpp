@@ -54,16 +54,20 @@ class LookAhead {
   /// The axes of the turn that steer.
   [[nodiscard]] V3<S> steering() const { return {0, steered_.z(), steered_.y()}; }
 
-  /// The point's acceleration in the body frame that a feedback force stands for. A body that cannot reverse
-  /// turns towards a target behind it as it would towards one abeam.
-  [[nodiscard]] V3<S> feedback(V3<S> force, V3<S> velocity) const {
+  /// The point's acceleration that a feedback force stands for. All is in the body frame. `asked` is the
+  /// reference's velocity, and `away` the distance to it.
+  [[nodiscard]] V3<S> feedback(V3<S> force, V3<S> velocity, V3<S> asked, S away) const {
     const V3<S> acceleration = force * per_mass_;
-    const V3<S> wanted = velocity - acceleration * (1 / damping_);
-    if (reverses_ || wanted.x() >= 0) {
+    if (reverses_) {
       return acceleration;
     }
-    const S sideways = std::copysign(std::sqrt(squared(with_z(wanted, S(0)))), wanted.y());
-    return {acceleration.x(), damping_ * (velocity.y() - sideways), acceleration.z()};
+    // A body that cannot reverse has to move ahead in order to turn. That is not worth it for a target within
+    // the look-ahead. It turns towards a target behind it as towards one abeam.
+    const V3<S> wanted = with_z(velocity - acceleration * (1 / damping_), S(0));
+    const S speed = larger(std::sqrt(squared(wanted)) * clamp(away / distance_ - 1, S(0), S(1)),
+                           (std::sqrt(squared(with_z(asked, S(0)))) - asked.x()) / 2);
+    const S sideways = wanted.x() < 0 ? std::copysign(speed, wanted.y()) : wanted.y();
+    return with_z((velocity - V3<S>{larger(wanted.x(), speed), sideways, 0}) * damping_, acceleration.z());
   }
 
   /// The rate of the twist that adds `acceleration` to the point, in the body frame.

@@ -48,11 +48,12 @@ class SurfaceDetector {
   /// True while it has surfaced.
   bool update(Memory& memory, const Inputs& now, S dt) const {
     const S risen = now.height - memory.height;
+    const S still = smaller(kStill, kStillShare * larger(now.below, now.climb * confirmation_));
     if (memory.surfaced) {
       memory.surfaced = (now.below > 0 || now.climb > 0) && risen < kFreed && risen > -kSunk;
       memory.time = 0;
     } else if ((now.below > kAsked || now.climb > kAsked) && now.push > kHard * most_ &&
-               std::abs(risen) < kStill && now.push < memory.push + kGrowth * most_) {
+               std::abs(risen) < still && now.push < memory.push + kGrowth * most_) {
       memory.time += dt;
       memory.surfaced = memory.time > confirmation_;
     } else {
@@ -64,10 +65,11 @@ class SurfaceDetector {
  private:
   static constexpr S kConfirmation = 2;  // s, and no less than kLoopTimes time constants of the velocity loop
   static constexpr S kLoopTimes = 4;
-  static constexpr S kAsked = S(0.05);  // m or m/s: more than a depth sensor's noise
-  static constexpr S kStill = S(0.08);  // m: less than that climb covers in that time
-  static constexpr S kFreed = S(0.2);   // m: with the gentle push, waves do not lift it so far
-  static constexpr S kSunk = S(0.5);    // m: more than the hard push had lifted it out of the water
+  static constexpr S kAsked = S(0.05);      // m or m/s: more than a depth sensor's noise
+  static constexpr S kStill = S(0.08);      // m, for ripples
+  static constexpr S kStillShare = S(0.3);  // of the way asked for: a free body covers more in that time
+  static constexpr S kFreed = S(0.2);       // m: with the gentle push, waves do not lift it so far
+  static constexpr S kSunk = S(0.5);        // m: more than the hard push had lifted it out of the water
   // Shares of the vertical thrust. A load that takes kHard to carry is lifted once the push has stopped
   // growing.
   static constexpr S kHard = S(0.5);

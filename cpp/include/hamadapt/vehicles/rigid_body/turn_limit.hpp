@@ -20,9 +20,6 @@ bool limit_turn(const BodyMatrices<S, A>& matrices, const Limits<S, A>& limits, 
   const S push = clamp(wrench.linear.x(), smaller(turning_push, S(0)), larger(turning_push, S(0)));
   S share = 1;
   for (int j = 0; j < limits.count; ++j) {
-    if (limits.low[j] >= 0 && std::abs(matrices.input[j].angular.z()) > 0) {
-      return false;  // It cannot turn without pushing.
-    }
     const S turn = matrices.inverse_input[5][j] * wrench.angular.z();
     const S end = (turn > 0 ? limits.high[j] : limits.low[j]) * (1 + faults[j]);
     const S room = std::abs(end - matrices.inverse_input[0][j] * push);
