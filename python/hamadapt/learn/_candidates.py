@@ -64,6 +64,8 @@ def unknowns_of(vehicle: Vehicle, delay: float, step: float, window: float) -> d
         "reverse_gain": unknown(curve.reverse_gain, 0.3 * reverses, 0.1, 2),
         "expo": unknown(curve.expo, 0.3 * (not speeds), 0, 1),
         "lag": unknown(vehicle.lag, window / 5 * (not speeds), 0, window),
+        # A propeller's lag is that of its speed, whose square is the thrust. This is that power.
+        "shaft": unknown(1.5 if fluid else 1, 0.5 * fluid, 1, 2),
         "speed_lag": unknown(max(vehicle.speed_lag, step / 2), window / 2 * speeds, step / 2, 10),
         "delay": unknown(delay, window / 10, 0, window),
         "lift": unknown(0, 3 * reach[2] * fluid),  # along the world's z

@@ -26,6 +26,7 @@ from ._ode import Rollouts
 
 LEAST_WINDOWS = 6
 _WINDOW = 1.5  # s, for a small vehicle: its mass then shows in the position, well above the noise
+_TURNING_TIMES = 2.5  # for a large one: in that window, half its torque turns it by about 90 degrees
 _STEPS = (6, 15)  # of the solver in a window, least and most
 _MOST_WINDOWS = 120  # more add time, but little accuracy
 _DIFFERENCE = 1e-4  # of an unknown's spread, for its derivative
@@ -35,16 +36,28 @@ _OUTLIER = 4.0  # times the usual mean square: a window beyond it, with a collis
 _TWIST_SPREAD = 0.5  # of its scatter: how far a logged twist may be wrong. A heavily damped one hardly shows.
 _ANCHOR = 1e-3  # the spread of the one figure that sets the scale
 _FIRST_NODES, _ROUGHLY_SETTLED = 4, 0.05  # their number doubles when a step removes less than that share
-_ITERATIONS, _SETTLED = 40, 2e-3  # at most; the share of the cost below which a step ends the fit
+_ITERATIONS, _SETTLED = 40, 5e-4  # at most; the share of the cost below which a step ends the fit
 _DAMPINGS = (0.0, 1e-4, 1e-3, 1e-2, 0.1, 1.0, 10.0)  # tried side by side in each step
-_CURVE = ("dead_band", "reverse_gain", "expo", "lag", "delay")
+_CURVE = ("dead_band", "reverse_gain", "expo", "lag", "shaft", "delay")
 
 
 def window_of(vehicle: Vehicle) -> float:
     """In s. A large, weak vehicle needs longer to move by a share of its own size."""
     inertia = np.diag(vehicle.mass_matrix)
     turning = (vehicle.authority / inertia.clip(1e-30))[3:][vehicle.driven_axes[3:]]
-    return max(_WINDOW, 1 / np.sqrt(turning.min(initial=np.inf)))
+    return max(_WINDOW, _TURNING_TIMES / np.sqrt(turning.min(initial=np.inf)))
+
+
+def _lagged(log: Log, output: Array, lag: float, power: float) -> Lagged:
+    """The outputs, where it is their root of that power that lags."""
+    linked = np.diff(log.segment) == 0
+    root, rows = np.sign(output) * np.abs(output) ** (1 / power), np.flatnonzero(linked)
+    begin, end, lagged = log.time[rows], log.time[rows + 1], Lagged(log.time, root, linked, lag)
+    mean = root.copy()
+    mean[rows] = (lagged.integral(end, rows, rows) - lagged.integral(begin, rows, rows)) / (end - begin)[
+        :, None
+    ]
+    return Lagged(log.time, np.sign(mean) * np.abs(mean) ** power, linked, 0.0)
 
 
 class Identification:
@@ -58,6 +71,7 @@ class Identification:
 
     def __init__(self, logs: Sequence[Log], vehicle: Vehicle) -> None:
         self._logs, self._vehicle = logs, vehicle
+        self._derived = {name for log in logs for name in log.report.get("derived", ())}
         self._cut(window_of(vehicle))
         if self.count < LEAST_WINDOWS:
             return
@@ -79,9 +93,8 @@ class Identification:
         self.covariance = np.diag(self.spread**2)
         self._offsets = np.zeros((self.count, 12))
         axes = moving_axes(vehicle)
-        derived = {name for log in logs for name in log.report.get("derived", ())}
         horizontal = axes[:2] | (axes[:2].any() & axes[5])
-        logged = np.repeat(["velocity" not in derived, "rate" not in derived], 3)
+        logged = np.repeat(["velocity" not in self._derived, "rate" not in self._derived], 3)
         self._scored = np.r_[horizontal, axes[2:], axes & logged]
         self._loose = np.flatnonzero(np.r_[horizontal, axes[2:], axes])
         self.noise, self._nodes = np.ones(12), _FIRST_NODES
@@ -111,6 +124,13 @@ class Identification:
             for name in ("time", "position", "quaternion_xyzw", "velocity_world", "rate_body")
         )
         rotation = to_matrix(quaternion.reshape(-1, 4)).reshape(*rows.shape, 3, 3)
+        # As a first guess for a slow body, the slope between nodes has far less noise than that between rows.
+        elapsed = np.gradient(self._time, axis=1)[..., None]
+        if "velocity" in self._derived:
+            velocity = np.gradient(position, axis=1) / elapsed
+        if "rate" in self._derived:
+            turn = rotation.swapaxes(2, 3) @ np.gradient(rotation, axis=1)
+            rate = (turn - turn.swapaxes(2, 3))[..., [2, 0, 1], [1, 2, 0]] / 2 / elapsed
         twist = np.concatenate([np.einsum("wkij,wki->wkj", rotation, velocity), rate], -1)
         self._moved, self._rotation = torch.tensor(position - position[:, :1]), torch.tensor(rotation)
         self._twist = torch.tensor(twist * moving_axes(self._vehicle))
@@ -136,7 +156,7 @@ class Identification:
         result = np.empty((2, self.count, self._time.shape[1] - 1, self._vehicle.actuators))
         for index in np.unique(self._log):
             log, mine = self._logs[index], self._log == index
-            lagged = Lagged(log.time, curve.output(log.command), np.diff(log.segment) == 0, values["lag"][0])
+            lagged = _lagged(log, curve.output(log.command), values["lag"][0], values["shaft"][0])
             begin, length = self._time[mine, :-1] - values["delay"][0], np.diff(self._time[mine])
             bounds = np.repeat(self._bounds[mine].T, begin.shape[1], axis=1)
             first, middle, last = (
@@ -261,7 +281,7 @@ class Identification:
         vectors = np.array([self._stepped(normal, gradient, damping) for damping in _DAMPINGS])
         offsets = np.tile(self._offsets, (len(vectors), 1, 1))
         expected = errors[..., None] + by_vector @ (vectors - self.vector).T
-        offsets[..., self._loose] -= (absorb @ expected).transpose(2, 0, 1)
+        offsets[..., self._loose] -= (absorb @ expected / np.add(1, _DAMPINGS)).transpose(2, 0, 1)
         tried = self._weighted(self._errors(vectors, offsets).numpy(), offsets)
         costs, before = list(map(cost, tried, vectors)), cost(errors, self.vector)
         best = int(np.argmin(costs))

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ...learn._identify import Identification
 
 _SURE_SHARE = 0.1  # the standard error below which a mass or a gain counts as determined
+_STEADY = 0.01  # of the authority: a quiet hover on noisy sensors varies the commands more
 _CLEAR = 3.0  # standard errors by which a curve must differ from the file's, to replace it
 # For each figure of the curve: a smaller change does not matter, and a larger standard error shows nothing.
 _CURVE = {"dead_band": (0.015, 0.02), "reverse_gain": (0.05, 0.1), "expo": (0.1, 0.15)}
@@ -36,6 +37,17 @@ def calibrate_rigid_body(
             f"that takes {(LEAST_WINDOWS + 1) * window_of(vehicle):.0f} s of unbroken logs"
         )
         return vehicle
+    steady = _steady_axes(logs, vehicle)
+    if steady[vehicle.driven_axes & vehicle.measured_axes].all():
+        undetermined["all figures"] = f"the commands hardly vary; {_MORE}"
+        return vehicle
+    if steady.any():
+        names = ", ".join(np.array(AXES)[steady])
+        undetermined[f"response in {names}"] = f"the commands hardly vary there; {_MORE}"
+        fit.fix(fit.where["mass"][steady])
+        if steady[5]:  # Only a turn shows a passive sway.
+            sway = fit.where["mass"][1:2][~vehicle.driven_axes[1:2]]
+            fit.fix(np.r_[fit.where["coupling"], fit.where["turning"], sway])
     with one_thread():
         _fit_at_known_scale(fit, vehicle, undetermined, tell)
         if len(doubtful := _doubtful_curve(fit, undetermined)):
@@ -47,13 +59,20 @@ def calibrate_rigid_body(
         vehicle.look_ahead
     ):  # Its default would move with the new figures, and the reference's meaning with it.
         data["look_ahead"] = vehicle.look_ahead
-    _write_masses(data, vehicle, fit, errors, report)
+    if not vehicle.speed_lag:
+        _write_masses(data, vehicle, fit, errors, report)
     _write_actuators(data, vehicle, fit, errors, report)
     _write_times(data, vehicle, fit, errors, report)
     calibrated = Vehicle(data)
     axes = np.flatnonzero(vehicle.driven_axes & vehicle.measured_axes)
     report["response"] = {AXES[i]: rounded(_response(calibrated)[i] / _response(vehicle)[i]) for i in axes}
     return calibrated
+
+
+def _steady_axes(logs: Sequence[Log], vehicle: Vehicle) -> Array:
+    """The driven axes on which no log's commands vary. A fit there would follow the noise."""
+    varied = np.max([(log.command @ vehicle.input_matrix.T).std(axis=0) for log in logs], axis=0)
+    return vehicle.driven_axes & vehicle.measured_axes & (varied < _STEADY * vehicle.authority)
 
 
 def _response(vehicle: Vehicle) -> Array:
@@ -131,7 +150,9 @@ def _determined(
         for label, each, spread in zip(labels, error, fit.spread[index], strict=True)
         if spread
     }
-    kept = unsure & (np.abs(fit.vector - fit.start)[index] < 2 * error)
+    change = np.abs(fit.vector - fit.start)[index]
+    # An axis that friction held still seems to have an endless inertia.
+    kept = unsure & ((change < 2 * error) | (change > _CLEAR * fit.spread[index]))
     return np.where(kept, fit.start[index], fit.vector[index])
 
 
