@@ -83,7 +83,8 @@ class Accelerometer {
   static constexpr S kVibrationTime = S(0.5);  // s over which vibration is measured
   static constexpr S kFadingTime = S(0.2);     // s in which the estimate takes over from a lost sensor
   static constexpr S kQuick = S(0.012);  // s: far slower than a rotor turns, and far quicker than a gust
-  static constexpr S kWarmUp = S(0.15);  // s that only measure the vibration
+  // s that only measure the vibration. No usual period divides it, so float and double end it in one step.
+  static constexpr S kWarmUp = S(0.1503);
 
   V3<S> free_;
   S bandwidth_;
