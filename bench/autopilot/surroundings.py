@@ -7,7 +7,8 @@ Each scene starts the simulator anew, and flies in 5 m/s of wind unless it is in
 
     stations  MAVProxy routes the link; on ArduPilot, a station at the watched id, and an enforced id
     paths     --frame and --speed; the sticks; a glitch, and then the loss, of the GPS
-    indoors   motion capture and no GPS, over a serial link that ArduPilot also signs; then the kill switch
+    indoors   motion capture and no GPS, over a serial link; then the kill switch
+    signed    ArduPilot with MAVLink 2 signing, over a serial link
     heavy     ArduPilot's 32.5 kg frame with rates, behind a relay that renames its parameters as 4.7.0 did
 """
 
@@ -180,12 +181,6 @@ def indoors(trials: Trials, _: Path) -> Results:
     if station.kind == "ardupilot":
         station.pass_time(10.0)
         codec.set_gps_global_origin_send(station.target[0], -353_632_610, 1_491_652_300, 584_000)
-        codec.setup_signing_send(*station.target, list(hashlib.sha256(_PASSPHRASE.encode()).digest()), 1)
-        for name, text in (("right", _PASSPHRASE), ("wrong", "another")):
-            (trials.folder / f"{name}.key").write_text(text + "\n")
-        yield "no key", trials.run("unsigned")
-        yield "wrong key", trials.run("wrong", "--signing-key", trials.folder / "wrong.key", "--wait", 3)
-        trials.options = "--signing-key", trials.folder / "right.key"
     flight = "--trajectory", "figure-eight", "--duration", 8, "--model", "physics"
     yield "flight", trials.run("flight", *flight, "--set-parameters", "--take-off", 3)
     again: tuple[object, ...] = ()
@@ -202,6 +197,18 @@ def indoors(trials: Trials, _: Path) -> Results:
             station.sticks = {"kill": 1.0}
 
     yield "kill switch", trials.strike("switch", stop_motors, 2.0, 4.0, *again)
+
+
+def signed(trials: Trials, _: Path) -> Results:
+    station, folder = trials.station, trials.folder
+    trials.relay.serial = True
+    key = hashlib.sha256(_PASSPHRASE.encode()).digest()
+    station.link.codec.setup_signing_send(*station.target, list(key), 1)
+    for name, text in (("right", _PASSPHRASE), ("wrong", "another")):
+        (folder / f"{name}.key").write_text(text + "\n")
+    yield "no key", trials.run("unsigned")
+    yield "wrong key", trials.run("wrong", "--signing-key", folder / "wrong.key", "--wait", 3)
+    yield "flight", trials.run("flight", *_TAKE_OFF, 3, "--signing-key", folder / "right.key")
 
 
 def _as_released(data: bytes, up: bool) -> bytes:
@@ -246,7 +253,7 @@ def heavy(trials: Trials, _: Path) -> Results:
 
 
 SCENES: dict[str, Callable[[Trials, Path], Results]] = {
-    scene.__name__: scene for scene in (stations, paths, indoors, heavy)
+    scene.__name__: scene for scene in (stations, paths, indoors, signed, heavy)
 }
 
 
@@ -257,7 +264,7 @@ def main() -> None:
     options, found = parser.parse_args(), {}
     with workplace(options.keep) as place:
         for scene in options.scenes:
-            if (options.kind, scene) == ("px4", "heavy"):
+            if options.kind == "px4" and scene in ("signed", "heavy"):
                 continue
             setup, folder = _SETUPS.get((options.kind, scene), STOCK), place / scene
             with simulator(options.kind, options.program, folder, options.speed, setup) as station:
