@@ -72,7 +72,7 @@ def test_a_response_that_contradicts_the_written_file_is_reported(tmp_path):
 
 
 def test_an_inertia_that_is_clearly_wrong_is_reported_even_if_it_cannot_be_fitted():
-    timing = Timing(np.array([0.05, 0.01, 0.06]), np.zeros(3), np.ones(3, dtype=bool), None, None)
+    timing = Timing(np.array([0.05, 0.01, 0.06]), np.zeros(3), np.ones(3, dtype=bool), None, None, 0.0)
     log = read_log(flight(), VEHICLE)
     for gain, warnings in ((0.35, 2), (0.7, 0)):
         report = {"undetermined": {}, "response": {}}
