@@ -26,6 +26,7 @@ from ._simulator import WIND, Array, Flight, Px4, Setpoint, along, arguments, is
 LAP = 2 * math.pi  # s
 TRAINING_WINDS = ((0.0, 0.0), (2.5, 200.0), (4.0, 310.0), (6.0, 100.0))  # m/s, and degrees
 TRAINING_DURATION = 30.0  # s
+_PARTS = "position", "velocity"
 
 
 class Flown(NamedTuple):
@@ -61,11 +62,14 @@ def score(flown: Flown, own: bool) -> dict[str, Any]:
         errors = [row[1:] - setpoints(row[0])[0] for row in scored(rows)]
         return float(np.sqrt(np.mean(np.sum(np.square(errors), axis=1))))
 
+    sent = scored(flight.table("trajectory_setpoint", *(f"{part}[{i}]" for part in _PARTS for i in range(3))))
+    behind = np.array([setpoints(row[0])[0] for row in sent]) - sent[:, 1:4]
     motors = scored(flight.table("actuator_motors", *(f"control[{j}]" for j in range(4))))[:, 1:]
     return {
         "from_estimate": distance(estimate),
         "from_truth": distance(truth),
         "chatter": float(np.sqrt(np.mean(np.diff(motors, axis=0) ** 2))),  # of full thrust, between samples
+        "setpoint_age": float(np.sum(behind * sent[:, 4:]) / np.sum(sent[:, 4:] ** 2)),  # s, on arrival
         "lost": bool(flight.table("vehicle_status", "failsafe")[:, 1].any())
         or not (own or scored(flight.table("hamadapt_status", "following"))[:, 1].all()),
     }
@@ -96,7 +100,7 @@ def main() -> None:
                     px4.set_wind(WIND, 30 + 360 * k / options.flights)
                     flown.append(fly(px4, f"eight-{k}", place, sim.figure_eight(), 4 * LAP + 0.2))
         if each := [score(flight, options.own) for flight in flown]:
-            means = ("from_estimate", "from_truth", "chatter")
+            means = ("from_estimate", "from_truth", "chatter", "setpoint_age")
             result |= {key: np.mean([row[key] for row in each]) for key in means}
             result |= {"lost": sum(row["lost"] for row in each), "each": each}
     print_json(result)

@@ -9,7 +9,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import hamadapt
-from firmware.px4_stand_in import FLIP, FLYING, LANDED, LEARNING, OFF, TAKE_OFF, TOUCHDOWN, Px4, build
+from firmware.px4_stand_in import DT, FLIP, FLYING, LANDED, LEARNING, OFF, TAKE_OFF, TOUCHDOWN, Px4, build
 from hamadapt import Reference, Status, Vehicle
 
 pytestmark = pytest.mark.skipif(
@@ -82,6 +82,7 @@ def test_entered_at_speed_it_stops_and_does_not_fly_back(make):
     px4.select()
     path = px4.run(5) - start
     assert 0.5 < path[-1, 0] < 4 and path[:, 0].max() < path[-1, 0] + 0.25 and abs(path[:, 2]).max() < 0.2
+    assert np.diff(path[:, 0], 2).min() / DT**2 > -4  # m/s^2: about as gently as PX4 itself
     assert px4.report.position == pytest.approx(px4.position, abs=0.03) and not px4.report.following
 
 

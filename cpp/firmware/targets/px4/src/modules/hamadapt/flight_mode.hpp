@@ -266,10 +266,10 @@ class FlightMode {
     Phase& phase = report_.phase;
     if (!commands()) {
       entry_ = input.now;
-      setpoints_.stop(input);
+      setpoints_.stop(input.estimate);
       phase = input.landed ? Phase::kLanded : Phase::kFlying;
     }
-    setpoints_.update(input, entry_, parameters_.setpoint_timeout);
+    setpoints_.update(input, entry_, parameters_.setpoint_timeout, dt);
     const int vertical = setpoints_.vertical(input.estimate);
     if (input.landed && vertical <= 0) {
       phase = Phase::kLanded;

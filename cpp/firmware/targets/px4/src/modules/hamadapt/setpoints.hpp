@@ -7,11 +7,16 @@ namespace hamadapt_px4 {
 
 class Setpoints {
  public:
-  /// Forgets the last setpoint, and brakes.
-  void stop(const Input& input) {
-    setpoint_ = {{kUnset, kUnset, kUnset}, {}, {}, {}, kUnset, 0};
-    yaw_ = input.estimate.heading;
-    since_ = input.now;
+  /// Forgets the last setpoint, and sets out from the vehicle's own motion to brake.
+  void stop(const Estimate& estimate) {
+    for (int i = 0; i < 3; ++i) {
+      setpoint_.position[i] = estimate.position[i];
+      setpoint_.velocity[i] = or_zero(estimate.velocity[i]);
+      setpoint_.acceleration[i] = clamp(or_zero(setpoint_.acceleration[i]), -kBraking, kBraking);
+    }
+    setpoint_.yaw = kUnset;
+    setpoint_.yaw_rate = 0;
+    yaw_ = estimate.heading;
     following_ = false;
   }
 
@@ -31,7 +36,7 @@ class Setpoints {
   }
 
   /// Call it before each step of this mode. A setpoint from before `entry` was meant for another mode.
-  void update(const Input& input, uint64_t entry, float timeout) {
+  void update(const Input& input, uint64_t entry, float timeout, float dt) {
     if (input.setpoint_time != taken_ && input.setpoint_time > entry + kHandOver) {
       taken_ = input.setpoint_time;
       if (is_complete(input.setpoint)) {
@@ -40,15 +45,11 @@ class Setpoints {
         following_ = true;
       }
     }
-    const float age = seconds(since_, input.now);
-    const float* v = input.estimate.velocity;
-    const bool slow = v[0] * v[0] + v[1] * v[1] + v[2] * v[2] < kStopped * kStopped;
-    if (following_ && age > timeout) {
-      stop(input);
-    } else if (!following_ && !is_set(setpoint_.position[0]) && (slow || age > kLongestStop)) {
-      for (int i = 0; i < 3; ++i) {
-        setpoint_.position[i] = input.estimate.position[i];
-      }
+    if (following_ && seconds(since_, input.now) > timeout) {
+      stop(input.estimate);
+    }
+    if (!following_) {
+      brake(fminf(dt, kBrakingLag));
     }
   }
 
@@ -124,11 +125,29 @@ class Setpoints {
 
  private:
   static constexpr uint64_t kHandOver = 20000;      // us: one period of the mode that PX4 has just left
-  static constexpr float kStopped = 0.15F;          // m/s: above an estimate's noise, and stopped within 5 cm
-  static constexpr float kLongestStop = 8;          // s: enough to brake from PX4's default top speed, 12 m/s
+  static constexpr float kBraking = 3;              // m/s^2: PX4's default MPC_ACC_HOR
+  static constexpr float kBrakingLag = 0.15F;       // s, in which that builds up: several of a rotor's lags
+  static constexpr float kAtRest = 1e-3F;           // m/s, from which under a millimetre is left to go
   static constexpr float kMostYawLead = 0.5F;       // rad, of an integrated yaw rate over the heading
   static constexpr float kHeightNoise = 0.1F;       // m, of a height at rest
   static constexpr float kAccelerationLag = 0.05F;  // s: removes vibration, and keeps a manoeuvre
+
+  /// Moves the setpoint along a smooth stop. Its last part is critically damped, so it does not turn back.
+  void brake(float dt) {
+    float* v = setpoint_.velocity;
+    float* a = setpoint_.acceleration;
+    const float speed = sqrtf(v[0] * v[0] + v[1] * v[1] + v[2] * v[2]);
+    const float time = fmaxf(speed / kBraking, 4 * kBrakingLag);
+    for (int i = 0; i < 3; ++i) {
+      if (fabsf(v[i]) + fabsf(a[i]) * time < kAtRest) {
+        v[i] = a[i] = 0;
+      }
+      setpoint_.jerk[i] = (-v[i] / time - a[i]) / kBrakingLag;
+      a[i] += setpoint_.jerk[i] * dt;
+      v[i] += a[i] * dt;
+      setpoint_.position[i] += v[i] * dt;
+    }
+  }
 
   /// By PX4's rule, each axis needs a position, a velocity or an acceleration, and x and y come in pairs.
   static bool is_complete(const Setpoint& given) {
@@ -144,11 +163,10 @@ class Setpoints {
 
   Setpoint setpoint_{};
   Estimate last_{};
-  uint64_t since_ = 0;  // when it arrived, or when the stop began
+  uint64_t since_ = 0;  // when it arrived
   uint64_t taken_ = 0;  // its own stamp
   float origin_[3] = {};
   float yaw_ = 0;
-
   bool following_ = false;
 };
 
