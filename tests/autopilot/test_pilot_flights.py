@@ -9,6 +9,7 @@ from autopilot.stand_ins import KINDS, QUAD, Scene
 from hamadapt import Controller, HamadaptError, Reference, Status, Vehicle, sim
 from hamadapt._support.rotations import rotate, swap_attitude, to_matrix
 from hamadapt.autopilot._state import swap_wxyz
+from hamadapt.autopilot._tracking import Hover
 from hamadapt.logs import read_log
 
 OUTPUTS = pytest.mark.parametrize(("kind", "output"), [("px4", "rates"), ("ardupilot", "attitude")])
@@ -161,3 +162,18 @@ def test_the_wander_of_an_autopilots_climb_rate_is_no_oscillation(speed, oscilla
         height, climb = 3 - speed / tone * math.cos(angle), speed * math.sin(angle)
         controller.step([0, 0, height], [0, 0, 0, 1], [0, 0, climb], [0, 0, 0], Reference([0, 0, 3]))
     assert bool(controller.status & Status.OSCILLATING) == oscillating
+
+
+@pytest.mark.parametrize("output", ["attitude", "rates"])
+def test_knowing_a_slow_vehicles_lags_does_not_make_it_track_worse(output):
+    def error(vehicle, lag_factor, delay):
+        with Scene("px4", flying=False).pilot(vehicle, "physics", output=output, rate=100) as pilot:
+            controller = pilot._controller(Hover(0.01, 0.01, 0.5), math.inf)
+        condition = sim.Condition(wind=[4, 3, 0], linear_drag=[0.4] * 3 + [0] * 3, lag_factor=lag_factor)
+        sensing = sim.Sensing(position=0.002, attitude=0.003, velocity=0.02, rate=0.02, delay=delay)
+        flight = sim.fly(controller, sim.figure_eight(), 25.0, condition=condition, sensing=sensing)
+        return math.sqrt(np.mean(flight.error[1200:] ** 2))
+
+    known = QUAD.replace(autopilot={"attitude_lag": 0.3, "rate_lag": 0.105, "thrust_lag": 0.06})
+    for delay in (0.01, 0.04):  # The second is 30 ms more than it is told.
+        assert error(known, 1.0, delay) < error(QUAD, 1.5, delay) + 0.002

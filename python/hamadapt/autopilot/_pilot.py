@@ -18,7 +18,7 @@ from .._support.types import PathLike
 from .._vehicle import Vehicle, as_vehicle
 from ..trajectories._shapes import Trajectory
 from . import _conduct as conduct
-from ._agility import within
+from ._agility import tuned_as, within
 from ._course import Course
 from ._firmware import LONGEST_HOLD
 from ._interrupts import Interrupts
@@ -365,5 +365,8 @@ class Pilot:
             model = model and for_vehicle("physics", vehicle)
         as_asked = 1 / _USUAL_PERIOD < hover.period * self._rate < _USUAL_PERIOD
         dt, delay = 1 / self._rate if as_asked else hover.period, vehicle.delay or hover.delay
-        build = partial(Controller, vehicle, model, dt=dt, law=self._law, delay=delay, output=self._output)
-        return build(gains=within(build(gains=self._gains).gains, agility))
+        build = partial(Controller, dt=dt, law=self._law, delay=delay, output=self._output)
+        gains = build(vehicle, model, gains=self._gains).gains
+        if self._gains is None:
+            gains = build(tuned_as(vehicle), model).gains.replace(response_time=gains.response_time)
+        return build(vehicle, model, gains=within(gains, agility))
