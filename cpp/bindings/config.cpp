@@ -43,6 +43,7 @@ void for_each_gain(hamadapt::Gains<double>& g, const Visit& visit) {
   visit("yaw_adaptation", &g.yaw_adaptation, 1);
   visit("max_backoff", &g.max_backoff, 1);
   visit("warm_up", &g.warm_up, 1);
+  visit("feature_period", &g.feature_period, 1);
   visit("derive_velocity", &g.derive_velocity, 1);
   visit("detect_landing", &g.detect_landing, 1);
   visit("detect_oscillation", &g.detect_oscillation, 1);
@@ -97,7 +98,7 @@ py::dict cascade_gains(const py::dict& source, const py::dict& changes) {
   using Above = hamadapt::detail::AutopilotRule<double>;
   const Config config = without_gains(source);
   const bool direct = config.output == hamadapt::Output::kActuators;
-  auto c = (direct ? Direct::searched : Above::searched)(config.law == hamadapt::Law::kComposite);
+  auto c = direct ? Direct::searched() : Above::searched();
   for (const auto& [name, value] : {std::pair{"rate", &c.rate},
                                     {"attitude", &c.attitude},
                                     {"velocity", &c.velocity},

@@ -11,6 +11,11 @@
 #include <new>
 #include <type_traits>
 
+// This copy of the core is cut to the model's size. Its namespace is renamed, so that the linker cannot mix
+// it with another copy in the same program.
+#define HAMADAPT_MOST_INPUTS HAMADAPT_NETWORK_INPUTS
+#define hamadapt hamadapt_exported
+
 #include "hamadapt/controller.hpp"
 #include "hamadapt_constants.hpp"
 

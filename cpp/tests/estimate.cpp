@@ -106,6 +106,6 @@ TEST_CASE("the estimator finds what the applied wrench does not explain") {
                      {}});
   }
   detail::Disturbance<double> disturbance{};
-  estimator.estimate(memory, work, level, matrices.input, thrust, disturbance);
+  estimator.estimate(memory, level, matrices.input, thrust, disturbance);
   CHECK(near(to_eigen(memory.wrench), to_eigen(push), 1e-6));
 }

@@ -15,7 +15,7 @@ from ._support.types import PathLike
 
 FORMAT = 3  # 2 adds [made_for], and the gains that have a default value below; 3 adds those from warm_up on
 _SWITCHES = ("derive_velocity", "detect_landing", "detect_oscillation", "detect_surface")
-_FORMAT_3 = ("warm_up", *_SWITCHES)
+_FORMAT_3 = ("warm_up", "feature_period", *_SWITCHES)
 _PER_AXIS = ("position", "velocity", "attitude", "rate")
 _SAME_PERIOD = 0.02  # relative: 1/240 s may be written 0.0042
 _SAME_DELAY = 0.0005  # s
@@ -91,6 +91,7 @@ class Gains(_Recorded):
     yaw_adaptation: float = 0.0
     max_backoff: float = 0.0
     warm_up: float = 0.0
+    feature_period: float = 0.0
     derive_velocity: bool = False
     detect_landing: bool = True
     detect_oscillation: bool = True

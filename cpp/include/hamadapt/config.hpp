@@ -97,7 +97,8 @@ struct Gains {
   S max_tilt_acceleration = 0;    ///< rad/s^2: a large error of attitude is closed so that this can stop it
   S yaw_adaptation = 0;           ///< 1/s, of the constant yaw torque, in place of torque_adaptation
   S max_backoff = 0;              ///< the most share of its feedback that a loop gives up while it oscillates
-  S warm_up = 0;  ///< s after a start in which the estimator learns from the feedback's commands too
+  S warm_up = 0;         ///< s after a start in which the estimator learns from the feedback's commands too
+  S feature_period = 0;  ///< s. If three steps fit in it, the network and the Kalman filter take turns.
   // The switches.
   bool derive_velocity = false;  ///< A stream of positions with zero velocity is taken to move at its slope.
   bool detect_landing = true;    ///< The land detector, for Airborne::kDetect.
@@ -129,7 +130,11 @@ struct Config {
 constexpr int kSignals = 17;
 /// Any other numbers, which follow those: Extras::signals.
 constexpr int kExtraSignals = 8;
+#ifdef HAMADAPT_MOST_INPUTS  // An export keeps no room in flash for inputs that its model lacks.
+constexpr int kInputs = HAMADAPT_MOST_INPUTS;
+#else
 constexpr int kInputs = kSignals + kExtraSignals;
+#endif
 constexpr int kHidden = 32;
 
 /// W(z), 6 x Features. Weights are stored input by input, so that each input adds one contiguous

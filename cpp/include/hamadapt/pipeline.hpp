@@ -50,6 +50,7 @@ class Pipeline {
     bool adapting;
     bool adapted;  // as the caller had set it at the last step
     bool started;
+    bool sways;  // whose turn it is among the oscillation detectors
     Actuators<S, A, History> actuators;
     typename Bounds::Memory boundary;
   };
@@ -245,8 +246,10 @@ class Pipeline {
     work.applied = {applied, output};
     if (!memory.started) {  // The actuators are taken to carry the vehicle already.
       const Matrices& matrices = body_.at(work.seen.sample.motion.place);
-      allocator_.allocate(matrices, faults(memory.estimator.estimate), work.seen.pose_wrench * S(-1),
-                          work.allocator, work.applied.output);
+      const V6<S> load =
+          traits_.weight > 0 ? V6<S>{{0, 0, traits_.weight}, {}} : work.seen.pose_wrench * S(-1);
+      allocator_.allocate(matrices, faults(memory.estimator.estimate), load, work.allocator,
+                          work.applied.output);
       work.applied.wrench = matrices.wrench(work.applied.output);
       memory.actuators.settle(work.applied.output, period_);
     }
@@ -319,13 +322,14 @@ class Pipeline {
   /// Contact with the ground makes errors too, so the detectors get none while it may be `touching`.
   HAMADAPT_INLINE void detect_oscillation(Memory& memory, bool touching, Status status, S dt) const {
     const TrackingError<S>& error = memory.demand.error;
-    const V3<S> errors[] = {
-        with_z(error.rate, S(0)), {0, 0, error.velocity.z()}, with_z(error.velocity, S(0))};
     const bool stalled = (status & kSaturated) != 0 && allocator_.stalls(memory.actuators.command);
-    for (int loop = 0; loop < Oscillation::kLoops; ++loop) {
-      oscillation_[loop].listen(memory.oscillation[loop], touching ? V3<S>{} : errors[loop],
-                                stalled && loop != Oscillation::kSway, dt);
-    }
+    const S heard = touching ? 0 : 1;
+    oscillation_[Oscillation::kTilt].listen(memory.oscillation[Oscillation::kTilt],
+                                            error.rate * V3<S>{heard, heard, 0}, stalled, dt);
+    memory.sways = !memory.sways;  // The two slow ones take turns.
+    const int loop = memory.sways ? Oscillation::kSway : Oscillation::kHeight;
+    const V3<S> axes = memory.sways ? V3<S>{heard, heard, 0} : V3<S>{0, 0, heard};
+    oscillation_[loop].listen(memory.oscillation[loop], error.velocity * axes, false, 2 * dt);
   }
 
   /// The position loop slows with the attitude loop inside it.
@@ -342,7 +346,8 @@ class Pipeline {
     const Matrices& matrices = body_.at(motion.place);
     Status status = estimator_.evaluate(
         memory.estimator, work.estimator, extras.signals, dt, motion, work.applied.output,
-        {work.target.path.acceleration, work.target.angular_acceleration, memory.demand.thrust_rate});
+        {work.target.path.acceleration, work.target.angular_acceleration, memory.demand.thrust_rate},
+        !seen.has_impulse);
     if (!adapts) {
       estimator_.pause(memory.estimator);
     } else if (learns && (uses(Law::kComposite) || uses(Law::kObserver))) {
@@ -362,8 +367,8 @@ class Pipeline {
                                  {seen.impulse, work.applied, dt, memory.demand.feedback, acceleration,
                                   nominal, Landing::in_contact(memory.landing), slowed});
     }
-    work.external = estimator_.estimate(memory.estimator, work.estimator, motion, matrices.input,
-                                        work.applied.output, work.disturbance);
+    work.external =
+        estimator_.estimate(memory.estimator, motion, matrices.input, work.applied.output, work.disturbance);
     if (traits_.weight > 0) {
       memory.efficiency = lift_efficiency(matrices, faults(memory.estimator.estimate));
       memory.hover = (1 - work.disturbance.force_world.z() / traits_.weight) / memory.efficiency;
@@ -401,7 +406,7 @@ class Pipeline {
                                  memory.guidance.heading,
                                  Landing::stance(memory.landing, traits_.weight * memory.efficiency),
                                  given_up(memory),
-                                 larger(memory.efficiency, S(1))};
+                                 memory.efficiency};
     kind_.visit([&](const auto& kind)
                     HAMADAPT_ALWAYS { kind.control(body_, matrices.mass, situation, memory.demand); });
     Status status = kOk;

@@ -22,12 +22,12 @@ const char* gains_error(const Gains<S>& g) {
       return "gains: position and attitude must not be negative; velocity and rate must be positive";
     }
   }
-  for (const S value :
-       {g.response_time, g.smoothing_time, g.force_adaptation, g.torque_adaptation, g.actuator_adaptation,
-        g.feature_adaptation, g.tracking_share, g.rate_feedforward, g.torque_bandwidth,
-        g.attitude_smoothing_time, g.accelerometer_bandwidth, g.velocity_trim, g.yaw_adaptation, g.warm_up}) {
+  for (const S value : {g.response_time, g.smoothing_time, g.force_adaptation, g.torque_adaptation,
+                        g.actuator_adaptation, g.feature_adaptation, g.tracking_share, g.rate_feedforward,
+                        g.torque_bandwidth, g.attitude_smoothing_time, g.accelerometer_bandwidth,
+                        g.velocity_trim, g.yaw_adaptation, g.warm_up, g.feature_period}) {
     if (!within(value, S(0), S(1e3))) {
-      return "gains: response_time, the smoothing times and the estimator's gains must be from 0 to 1000";
+      return "gains: each time, and each gain of the estimator, must be from 0 to 1000";
     }
   }
   for (const S value : {g.c_position, g.c_velocity, g.c_attitude, g.c_rate}) {

@@ -86,6 +86,7 @@ def _packed(network: Network) -> dict[str, Any]:
 def sizes_header(settings: Settings, recording: Recording) -> str:
     """hamadapt_sizes.h, which is C."""
     names = ", ".join(map(_string, recording.signals)) or '""'
+    network = settings.network()
     return (
         f"{_banner(settings)}"
         f"#define HAMADAPT_ACTUATORS {settings.vehicle.actuators}\n"
@@ -93,6 +94,7 @@ def sizes_header(settings: Settings, recording: Recording) -> str:
         f"#define HAMADAPT_OUTPUT_{settings.output.upper()} 1\n"
         f"#define HAMADAPT_SIGNALS {len(recording.signals)}\n"
         f"#define HAMADAPT_SIGNAL_NAMES {{{names}}}  // to initialise an array\n"
+        f"#define HAMADAPT_NETWORK_INPUTS {1 if network is None else len(network.input_index)}\n"
         f"#define HAMADAPT_PERIOD {_number(settings.dt)}  // s\n"
         f"#define HAMADAPT_COMMAND_MAX {_number(settings.vehicle.command_max.max())}  // of any actuator\n"
         f"#define HAMADAPT_COMMAND_MIN {_number(settings.vehicle.command_min.min())}\n"

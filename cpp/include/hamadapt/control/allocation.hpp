@@ -43,11 +43,14 @@ class Allocator {
     for (int j = 0; j < vehicle.actuators; ++j) {
       limits_.low[j] = vehicle.command_min[j];
       limits_.high[j] = vehicle.command_max[j];
-      searches_ = searches_ ||
-                  (priority == Priority::kDirection && vehicle.command_min[j] * vehicle.command_max[j] >= 0);
     }
-    searches_ = searches_ || is_redundant(vehicle) || priority == Priority::kTurn;
-    driven_axes(vehicle, driven_);
+    if constexpr (MaySearch) {
+      searches_ = is_redundant(vehicle) || priority == Priority::kTurn;
+      for (int j = 0; j < vehicle.actuators && priority == Priority::kDirection; ++j) {
+        searches_ = searches_ || vehicle.command_min[j] * vehicle.command_max[j] >= 0;
+      }
+      driven_axes(vehicle, driven_);
+    }
     most_yaw_ = config.gains.max_yaw_feedback > 0 ? config.gains.max_yaw_feedback : kOverflow;
     const auto reached = [&config](S time_constant) {
       const S x = config.period / larger(time_constant, config.period * S(1e-3));

@@ -25,9 +25,20 @@ HAMADAPT_INLINE V6<S> column(const float* matrix, int k) {
 template <typename S, int A, int L>
 class LearnedColumns {
  public:
-  using Memory = ExtraSignals::Memory;
+  struct Memory {
+    NetworkPass<float, L> pass;  // the last
+    ExtraSignals::Memory signals;
+    S age;       // s since then
+    int served;  // steps since then, this one included
+    bool limited;
+  };
 
-  void configure(const Network<float, L>* network, int actuators) {
+  /// With short periods the network runs in one step of three, and leaves the two others to the Kalman
+  /// filter.
+  static constexpr int kRound = 3;
+
+  void configure(const Network<float, L>* network, int actuators, S longest_round) {
+    longest_round_ = longest_round;
     extra_.configure(network);
     network_ = network;
     count_ = network != nullptr ? network->features : 0;
@@ -37,13 +48,36 @@ class LearnedColumns {
 
   [[nodiscard]] HAMADAPT_INLINE int count() const { return L == 0 ? 0 : smaller(count_, L); }
 
-  /// Fills `columns` with W and its rate. `units` is working memory.
-  Status evaluate(Memory& memory, const S* signals, S dt, const Motion<S>& motion,
-                  const PerActuator<S, A>& output, const Outlook<S>& outlook, NetworkUnits<float>& units,
-                  NetworkPass<float, L>& columns) const {
+  [[nodiscard]] HAMADAPT_INLINE bool takes_turns(S dt) const {
+    return count() > 0 && kRound * dt <= longest_round_;
+  }
+
+  /// Fills memory.pass with W and its rate, if it is the network's turn. It waits longer if
+  /// this one is `busy` with a rejected sample. `units` is working memory.
+  HAMADAPT_STAGE Status evaluate(Memory& memory, const S* signals, S dt, const Motion<S>& motion,
+                                 const PerActuator<S, A>& output, const Outlook<S>& outlook, bool busy,
+                                 NetworkUnits<float>& units) const {
     if (count() == 0) {
       return kOk;
     }
+    const Status status =
+        extra_.read(memory.signals, signals, dt, units.value + kSignals, units.rate + kSignals);
+    const bool waits = memory.served < kRound || (busy && memory.age + dt < longest_round_);
+    if (memory.served > 0 && waits && takes_turns(dt)) {
+      ++memory.served;
+      memory.age += dt;
+    } else {
+      memory.served = 1;
+      memory.age = 0;
+      read(motion, output, outlook, units);
+      memory.limited = detail::evaluate(*network_, live_, units, memory.pass);
+    }
+    return status | (memory.limited ? kOutOfRange : kOk);
+  }
+
+ private:
+  HAMADAPT_INLINE void read(const Motion<S>& motion, const PerActuator<S, A>& output,
+                            const Outlook<S>& outlook, NetworkUnits<float>& units) const {
     const M3<S> rows = transposed(motion.place.rotation);
     const V3<S> rate = motion.twist.angular;
     const auto put = [&](int first, V3<S> value, V3<S> value_rate) HAMADAPT_ALWAYS {
@@ -63,14 +97,12 @@ class LearnedColumns {
     units.rate[15] = static_cast<float>(outlook.thrust_rate * per_actuator_);
     units.value[16] = static_cast<float>(motion.place.position.z());
     units.rate[16] = static_cast<float>(motion.velocity_world.z());
-    const Status status = extra_.read(memory, signals, dt, units.value + kSignals, units.rate + kSignals);
-    return status | (detail::evaluate(*network_, live_, units, columns) ? kOutOfRange : kOk);
   }
 
- private:
   const Network<float, L>* network_;
   ExtraSignals extra_;
   S per_actuator_;
+  S longest_round_;
   int count_;
   Live live_;
 };

@@ -56,12 +56,9 @@ class Estimator {
     bool torque_turn;
   };
 
-  struct Workspace {
-    NetworkPass<float, L> columns;
-    union {  // in turn
-      NetworkUnits<float> units;
-      KalmanWorkspace<S, A, L> kalman;
-    };
+  union Workspace {  // in turn
+    NetworkUnits<float> units;
+    KalmanWorkspace<S, A, L> kalman;
   };
 
   /// `used` is 1 on the axes whose disturbance is estimated.
@@ -73,7 +70,6 @@ class Estimator {
     tilts_ = tilts(config.vehicle);
     per_mass_ = 1 / config.vehicle.mass_matrix[0][0];
     warm_up_ = gains.warm_up;
-    columns_.configure(network, config.vehicle.actuators);
     leads_ = config.law == Law::kComposite;
     bandwidth_ = gains.filter_bandwidth;
     torque_bandwidth_ = gains.torque_bandwidth > 0 ? gains.torque_bandwidth : bandwidth_;
@@ -88,6 +84,8 @@ class Estimator {
     force_authority_ = scale[0];
     per_authority_ = V6<S>{reciprocal(v3(scale)), reciprocal(v3(scale + 3))} * used;
     both_blocks_ = squared(used.linear) > 0 && squared(used.angular) > 0;
+    columns_.configure(network, config.vehicle.actuators,
+                       leads_ && both_blocks_ ? gains.feature_period : S(0));
   }
 
   /// Starts again from `weights` or, if that is null, from the prior.
@@ -101,10 +99,10 @@ class Estimator {
   static void pause(Memory& memory) { std::memset(&memory.filters, 0, sizeof memory.filters); }
 
   /// First in a step: W at the measured motion.
-  HAMADAPT_STAGE Status evaluate(Memory& memory, Workspace& work, const S* signals, S dt,
-                                 const Motion<S>& motion, const PerActuator<S, A>& output,
-                                 const Outlook<S>& outlook) const {
-    return columns_.evaluate(memory.columns, signals, dt, motion, output, outlook, work.units, work.columns);
+  HAMADAPT_INLINE Status evaluate(Memory& memory, Workspace& work, const S* signals, S dt,
+                                  const Motion<S>& motion, const PerActuator<S, A>& output,
+                                  const Outlook<S>& outlook, bool busy) const {
+    return columns_.evaluate(memory.columns, signals, dt, motion, output, outlook, busy, work.units);
   }
 
   /// The composite and observer laws. The filtered rows change slowly, so force and torque take turns, which
@@ -118,12 +116,12 @@ class Estimator {
     const int count = columns_.count();
     const V6<S> residual = lesson.impulse - applied.wrench * span;
     const Blend<S> blend = Blend<S>::over(span, bandwidth_);
-    filters.force.add(blend, residual.linear, applied.output, work.columns, count, 0);
+    filters.force.add(blend, residual.linear, applied.output, memory.columns.pass, count, 0);
     if (lesson.touching) {
-      filters.torque = {};
+      std::memset(&filters.torque, 0, sizeof filters.torque);
     } else {
       filters.torque.add(Blend<S>::over(span, torque_bandwidth_), residual.angular, applied.output,
-                         work.columns, count, 3);
+                         memory.columns.pass, count, 3);
     }
     const M3<S>& before = filters.rotation;
     filters.rotation = {before.x * blend.keep + rotation.x * blend.take,
@@ -132,10 +130,13 @@ class Estimator {
     const bool warm = memory.age >= warm_up_;
     memory.age += warm ? S(0) : span;
     if (count > 0) {
-      memory.excitation.add(lesson.acceleration, static_cast<S>(memory.columns.change),
+      memory.excitation.add(lesson.acceleration, static_cast<S>(memory.columns.signals.change),
                             feedback.linear * per_mass_, span);
     }
-    if (larger(filters.force.unity, filters.torque.unity) < kSettled) {
+    filters.force_trend = filters.force_trend * blend.keep;
+    const bool in_turns = columns_.takes_turns(span);
+    if (larger(filters.force.unity, filters.torque.unity) < kSettled ||
+        (in_turns && memory.columns.age == 0)) {
       return kOk;
     }
     memory.torque_turn = both_blocks_ ? !memory.torque_turn : squared(used_.angular) > 0;
@@ -148,7 +149,7 @@ class Estimator {
     const S one = rows.unity;
     const V3<S> kept = V3<S>{1, 1, 1} - lesson.given_up.position;
     const S tilting = 1 - kYielding * lesson.given_up.tilt;
-    const V3<S> used = torque ? used_.angular * V3<S>{tilting, tilting, 1} : used_.linear * kept * kept;
+    const V3<S> used = torque ? used_.angular * V3<S>{tilting, tilting, 1} : used_.linear * kept;
     const M3<S> constant =
         torque ? M3<S>{{one, 0, 0}, {0, one, 0}, {0, 0, one}} : transposed(filters.rotation);
     rows.measure(constant, matrices.input, (torque ? feedback.angular : feedback.linear) * share, used, count,
@@ -157,8 +158,8 @@ class Estimator {
       instrument(matrices, lesson.nominal, constant, one, used, faults(memory.estimate),
                  work.kalman.measurement);
     }
-    const S time = both_blocks_ ? 2 * span : span;
-    if (!kalman_.update(memory.estimate, work.kalman, time, span)) {
+    const S time = span * (in_turns ? S(LearnedColumns<S, A, L>::kRound) : both_blocks_ ? S(2) : S(1));
+    if (!kalman_.update(memory.estimate, work.kalman, time, both_blocks_ ? time / 2 : time)) {
       return kNumerical;
     }
     if (torque || !both_blocks_ || lesson.touching) {  // once in a round
@@ -168,10 +169,10 @@ class Estimator {
     }
     V3<S> moved{};
     for (int k = 0; k < count; ++k) {
-      moved = moved + column<S, L>(work.columns.output, k).linear * work.kalman.change[kLearned + k];
+      moved = moved + column<S, L>(memory.columns.pass.output, k).linear * work.kalman.change[kLearned + k];
     }
     moved = v3(work.kalman.change) + rotation * moved;
-    filters.force_trend = filters.force_trend * blend.keep + moved * blend.per_second;
+    filters.force_trend = filters.force_trend + moved * blend.per_second;
     limit_norm(filters.force_trend, force_authority_);
     return kalman_.apply(memory.estimate, work.kalman.change) ? kWeightsLimited : kOk;
   }
@@ -186,24 +187,24 @@ class Estimator {
       each = 0;
     }
     for (int k = 0; k < columns_.count(); ++k) {
-      const V6<S> product = column<S, L>(work.columns.output, k) * pull;
+      const V6<S> product = column<S, L>(memory.columns.pass.output, k) * pull;
       work.kalman.change[kLearned + k] = sum(product.linear + product.angular) * dt;
     }
     return kalman_.apply(memory.estimate, work.kalman.change) ? kWeightsLimited : kOk;
   }
 
   /// Fills `disturbance`, and returns it as a body wrench. memory.wrench gets the actuators' faults too.
-  HAMADAPT_STAGE V6<S> estimate(Memory& memory, const Workspace& work, const Motion<S>& motion,
-                                const V6<S> (&input)[A], PerActuator<S, A> output,
-                                Disturbance<S>& disturbance) const {
+  HAMADAPT_STAGE V6<S> estimate(Memory& memory, const Motion<S>& motion, const V6<S> (&input)[A],
+                                PerActuator<S, A> output, Disturbance<S>& disturbance) const {
     const S* const weights = memory.estimate.weights;
     const M3<S>& r = motion.place.rotation;
     V6<S> learned{};
     V6<S> change{};
     for (int k = 0; k < columns_.count(); ++k) {
-      learned = learned + column<S, L>(work.columns.output, k) * weights[kLearned + k];
-      change = change + column<S, L>(work.columns.output_rate, k) * weights[kLearned + k];
+      learned = learned + column<S, L>(memory.columns.pass.output, k) * weights[kLearned + k];
+      change = change + column<S, L>(memory.columns.pass.output_rate, k) * weights[kLearned + k];
     }
+    learned = learned + change * memory.columns.age;
     change.linear = change.linear + cross(motion.twist.angular, learned.linear);
     if (!leads_) {
       change = {};

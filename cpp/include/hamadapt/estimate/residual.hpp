@@ -29,8 +29,8 @@ struct FilteredRows {
   S unity;  // 1, through the filter
 
   /// `first_axis` is 0 for the force and 3 for the torque.
-  HAMADAPT_INLINE void add(const Blend<S>& blend, V3<S> impulse, const PerActuator<S, A>& actuators,
-                           const NetworkPass<float, L>& columns, int count, int first_axis) {
+  HAMADAPT_STAGE void add(const Blend<S>& blend, V3<S> impulse, const PerActuator<S, A>& actuators,
+                          const NetworkPass<float, L>& columns, int count, int first_axis) {
     residual = residual * blend.keep + impulse * blend.per_second;
     unity = unity * blend.keep + blend.take;
     for (int j = 0; j < A; ++j) {

@@ -66,7 +66,7 @@ Matrix3<S> to_eigen(const M3<S>& m) {
 
 /// Shortens `vector` to `length` if it is longer, and says whether it was.
 template <typename S>
-HAMADAPT_INLINE bool limit_norm(V3<S>& vector, S length) {
+HAMADAPT_STAGE bool limit_norm(V3<S>& vector, S length) {
   const S size = squared(vector);
   if (size <= length * length) {
     return false;

@@ -26,7 +26,9 @@
 #if defined(__GNUC__) && defined(__ARM_ARCH_PROFILE) && __ARM_ARCH_PROFILE == 'M'
 #define HAMADAPT_STAGE __attribute__((noinline))
 #define HAMADAPT_SETUP __attribute__((cold, noinline))  // compiled for size
+#define HAMADAPT_HOST_UNROLL                            // for a long loop body, which would fill the flash
 #else
+#define HAMADAPT_HOST_UNROLL HAMADAPT_UNROLL
 #define HAMADAPT_STAGE
 #define HAMADAPT_SETUP
 #endif

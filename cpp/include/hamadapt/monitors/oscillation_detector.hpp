@@ -34,7 +34,8 @@ class OscillationDetector {
     // Above an autopilot the rate loop is not ours. No loop lies around the height's, so it can give up more.
     const bool ours = loop == kTilt ? config.output == Output::kActuators : tilts(config.vehicle);
     const S most = loop == kHeight ? 1 - square(1 - gains.max_backoff) : gains.max_backoff;
-    most_ = gains.detect_oscillation && ours && frequency_ > 0 ? most : S(0);
+    const S spare = larger(1 - tuning_.least * tuning_.centre / frequency_, S(0));
+    most_ = gains.detect_oscillation && ours && frequency_ > 0 ? smaller(most, spare) : S(0);
   }
 
   /// Call it once a step. If it has `stalled` a rotor, an oscillation is clipped, and need not be pure.
@@ -73,11 +74,12 @@ class OscillationDetector {
     S smoothing;  // rad of the tone: a velocity's white noise would otherwise spoil its purity
     S purity;     // Turbulence stays below it, and needs all the feedback.
     S lasting;    // rad of the tone: the transient of a step or a gust passes for a tone for less
-    S yielding;   // share a second: faster than that loop's ringing grows
+    S least;  // 1/s of damping that is kept. So soft a loop is not the cause, and a softer one would drift.
+    S yielding;  // share a second: faster than that loop's ringing grows
   };
-  static constexpr Tuning kTunings[kLoops] = {{S(0.88), S(0.12), 0, S(0.88), 4, 4},
-                                              {1, S(0.03), S(0.7), S(0.65), 5, 1},
-                                              {S(1.4), S(0.08), S(0.7), S(0.7), 10, S(0.3)}};
+  static constexpr Tuning kTunings[kLoops] = {{S(0.88), S(0.12), 0, S(0.88), 4, 0, 4},
+                                              {1, S(0.045), S(0.7), S(0.65), 5, S(2.5), 1},
+                                              {S(1.4), S(0.06), S(0.7), S(0.7), 10, S(1.4), S(0.3)}};
   // m/s RMS. On GPS, an autopilot's estimate wanders by up to 0.1 in these bands, and smoothly, as a tone
   // does.
   static constexpr S kAutopilotsWander = S(0.15);

@@ -45,8 +45,9 @@ class ReferenceFilter {
     max_jerk_ = gains.max_jerk > 0 ? gains.max_jerk : S(1e6);
     // It lags as the position loop itself would, but no less than the period and the jerk allow.
     time_ = smaller(gains.velocity[axis] / larger(gains.position[axis], S(1e-12)), kLongestTime);
-    time_ = larger(time_, larger(kPoles[2] * config.period, kRampTimes * max_acceleration_ / max_jerk_));
     const S mass = config.vehicle.mass_matrix[axis][axis];
+    time_ = tilts(config.vehicle) ? smaller(time_, kDampedTime * mass / gains.velocity[axis]) : time_;
+    time_ = larger(time_, larger(kPoles[2] * config.period, kRampTimes * max_acceleration_ / max_jerk_));
     slack_[0] = kSlack * max_acceleration_ * mass / larger(gains.position[axis], S(1e-12));
     slack_[1] = kSlack * max_acceleration_ * mass / gains.velocity[axis];
   }
@@ -153,7 +154,9 @@ class ReferenceFilter {
 
   // Over the lag, the rates of the nested loops of a fourth-order Bessel filter, which overshoots by 1%.
   static constexpr S kPoles[3] = {S(105) / 45, S(45) / 10, 10};
-  static constexpr S kLongestTime = 2;       // s of lag, for a loop with little or no position gain
+  static constexpr S kLongestTime = 2;  // s of lag, for a loop with little or no position gain
+  static constexpr S kDampedTime =
+      2;  // times m / k_v, for a multirotor: a soft spring must not slow its braking
   static constexpr S kRampTimes = S(1.5);    // of the time to full acceleration: with less lag it would ring
   static constexpr S kCruise = S(0.95);      // of max_speed, so that the feedback has room
   static constexpr S kBraking = S(0.7);      // of max_acceleration, so that some is left to correct with

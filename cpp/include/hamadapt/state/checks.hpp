@@ -38,7 +38,7 @@ V3<S> plausible_entries(V3<S> v, S most) {
 
 /// `a` where `mask` is not zero, and otherwise `b`. A product would keep a NaN.
 template <typename S>
-HAMADAPT_INLINE V3<S> select(V3<S> mask, V3<S> a, V3<S> b) {
+HAMADAPT_STAGE V3<S> select(V3<S> mask, V3<S> a, V3<S> b) {
   return {mask.x() != 0 ? a.x() : b.x(), mask.y() != 0 ? a.y() : b.y(), mask.z() != 0 ? a.z() : b.z()};
 }
 

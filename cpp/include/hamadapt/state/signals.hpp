@@ -93,7 +93,7 @@ class Gates {
   HAMADAPT_INLINE static Signals news(Memory& memory, const Reading<S>& reading, S dt) {
     const V3<S> samples[4] = {reading.position, reading.velocity, reading.attitude.xyz, reading.rate};
     Signals fresh = 0;
-    HAMADAPT_UNROLL for (unsigned i = 0; i < 4; ++i) {
+    HAMADAPT_HOST_UNROLL for (unsigned i = 0; i < 4; ++i) {
       memory.gates[i].age += dt;
       if (i < 2 && (reading.valid >> i & 1U) != 0) {
         memory.gates[i].note_steps(samples[i], dt);
@@ -138,7 +138,7 @@ class Gates {
     const S misses[4] = {squared(innovation.position), squared(innovation.velocity),
                          squared(innovation.attitude), squared(innovation.rate)};
     Verdicts verdicts{};
-    HAMADAPT_UNROLL for (unsigned i = 0; i < 4; ++i) {
+    HAMADAPT_HOST_UNROLL for (unsigned i = 0; i < 4; ++i) {
       if ((fresh >> i & 1U) != 0) {
         Gate<S>& gate = memory.gates[i];
         const S drift = slack_[i / 2] * gate.age * (i % 2 == 1 ? S(1) : gate.age / 2);
@@ -154,7 +154,7 @@ class Gates {
   /// Returns the signals that are stale.
   HAMADAPT_INLINE Signals believe(Memory& memory, Signals believed) const {
     Signals stale = 0;
-    HAMADAPT_UNROLL for (unsigned i = 0; i < 4; ++i) {
+    HAMADAPT_HOST_UNROLL for (unsigned i = 0; i < 4; ++i) {
       if ((believed >> i & 1U) != 0) {
         memory.gates[i].believe(kSlowest[i / 2]);
       } else if (memory.gates[i].is_stale(patience_[i / 2])) {

@@ -30,9 +30,9 @@ struct Situation {
   Angle<S> heading;  // of the target's yaw
   Stance<S> stance;
   GivenUp<S> given_up;
-  // The rotors' estimated efficiency, if above 1. Too little inertia looks like strong rotors under a heavy
-  // load, and the limit of thrust must not take the load alone for true.
-  S strength;
+  // Of the rotors together. It is mostly a payload in disguise, which changes neither their limit nor their
+  // torque.
+  S efficiency;
 };
 
 template <typename S>

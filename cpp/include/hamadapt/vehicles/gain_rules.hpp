@@ -55,6 +55,7 @@ struct Robust {
   static constexpr S kMaxSpeed = 2;                 // m/s: a brisk walk, for a setpoint that may be a mistake
   static constexpr S kMaxTilt = S(0.8);             // rad: 45 degrees is the autopilots' default
   static constexpr S kRamp = S(0.2);                // s to full acceleration
+  static constexpr S kFeaturePeriod = S(0.016);  // s: short beside any rotor's lag, and three steps at 200 Hz
 
   /// The time from a command to its effect. Prediction takes back all but `unpredicted` of a declared delay.
   template <int A>
@@ -72,6 +73,7 @@ struct Robust {
     gains.max_speed = kMaxSpeed;
     gains.max_acceleration = acceleration;
     gains.max_jerk = acceleration / kRamp;
+    gains.feature_period = kFeaturePeriod;
     return gains;
   }
 };

@@ -8,27 +8,27 @@ namespace hamadapt::detail {
 template <typename S>
 class AutopilotRule {
  public:
-  static constexpr Cascade<S> searched(bool learned) {
+  static constexpr Cascade<S> searched() {
     Cascade<S> c{};
-    c.rate = S(0.85);
-    c.attitude = S(1.8);
-    c.velocity = S(0.47);
-    c.position = S(0.48);
-    c.climb = S(0.35);
-    c.height = S(0.48);
-    c.smoothing = S(0.1);
-    c.tracking_share = S(0.03);
-    c.rate_feedforward = learned ? S(0.17) : S(0.3);
-    c.filter = learned ? S(2.2) : S(1.8);
-    c.force = learned ? S(0.26) : S(0.4);
-    c.actuator = S(1.2);
-    c.feature = learned ? S(0.8) : S(0);
+    c.rate = S(0.93);
+    c.attitude = S(1.87);
+    c.velocity = S(0.508);
+    c.position = S(0.405);
+    c.climb = S(0.355);
+    c.height = S(0.421);
+    c.smoothing = S(0.0994);
+    c.tracking_share = S(0.0242);
+    c.rate_feedforward = S(0.106);
+    c.filter = S(1.78);
+    c.force = S(0.189);
+    c.actuator = S(1.11);
+    c.feature = S(0.887);
     return c;
   }
 
   template <int A>
   static Gains<S> gains(const Config<S, A>& config, bool precise) {
-    return robust_gains(config, searched(config.law == Law::kComposite), precise);
+    return robust_gains(config, searched(), precise);
   }
 
   /// The precise gains are the same, with a third of the spare delay.

@@ -18,8 +18,9 @@ S shaped_acceleration(const Vehicle<S, A>& vehicle) {
   return clamp(kSpareThrust * (thrust - weight), weight / 20, kMostLean * weight) / vehicle.mass_matrix[0][0];
 }
 
-/// The constants that `python -m bench.gains.search` finds. A stiffness is over the square of its damping,
-/// and so is 1 / (2 damping ratio)^2. The pace is the sideways k_v / m, in 1/s.
+/// The constants that `python -m bench.gains.search` finds. They are the same with a model and without, so
+/// that a model which has nothing to add flies as the observer does. A stiffness is over the square of its
+/// damping, and so is 1 / (2 damping ratio)^2. The pace is the sideways k_v / m, in 1/s.
 template <typename S>
 struct Cascade {
   S rate;            // the innermost loop's bandwidth, times its latency
@@ -61,28 +62,28 @@ struct Cascade {
 template <typename S>
 class MultirotorRule {
  public:
-  static constexpr Cascade<S> searched(bool learned) {
+  static constexpr Cascade<S> searched() {
     Cascade<S> c{};
     c.rate = S(1.25);
-    c.attitude = S(0.325);
-    c.velocity = learned ? S(0.42) : S(0.39);
-    c.position = S(0.65);
-    c.climb = S(0.46);
-    c.height = S(0.33);
-    c.smoothing = learned ? S(0.13) : S(0.2);
-    c.tracking_share = learned ? S(0.18) : S(0.08);
-    c.rate_feedforward = learned ? S(0.21) : S(0.14);
-    c.filter = learned ? S(3.0) : S(3.3);
-    c.force = learned ? S(0.26) : S(0.3);
-    c.torque = learned ? S(0.5) : S(0.18);
-    c.actuator = learned ? S(1.1) : S(0.75);
-    c.feature = learned ? S(1.07) : S(0);
+    c.attitude = S(0.342);
+    c.velocity = S(0.474);
+    c.position = S(0.435);
+    c.climb = S(0.443);
+    c.height = S(0.264);
+    c.smoothing = S(0.0959);
+    c.tracking_share = S(0.185);
+    c.rate_feedforward = S(0.361);
+    c.filter = S(2.28);
+    c.force = S(0.191);
+    c.torque = S(0.566);
+    c.actuator = S(0.764);
+    c.feature = S(0.722);
     return c;
   }
 
   template <int A>
   static Gains<S> gains(const Config<S, A>& config, bool precise) {
-    return precise ? precise_gains(config) : robust_gains(config, searched(config.law == Law::kComposite));
+    return precise ? precise_gains(config) : robust_gains(config, searched());
   }
 
   template <int A>
@@ -146,7 +147,7 @@ class MultirotorRule {
   static constexpr S kQuiet = 10;
   static constexpr S kYawQuiet = S(0.28);
   static constexpr S kTorqueFilter = S(0.6);  // of the rate loop: a failed rotor is met within 0.3 m
-  static constexpr S kYawAdaptation = 3;      // times the rotors', so that they are not blamed
+  static constexpr S kYawAdaptation = 4;      // times the rotors', so that they are not blamed
   static constexpr S kYawFeedback = S(0.3);   // of the spare torque, so that a knock cannot take it all
   static constexpr S kBraking = S(0.25);      // of the spare torque, which lagging rotors give only late
 };

@@ -56,7 +56,8 @@ class Steering {
     if (leans_) {
       force.force = force.force - r * lean_ * larger(dot(r.z, force.force), S(0));
     }
-    demand.limited = limits_.limit(force, stance.least_lift, situation.strength) || pull.limited;
+    demand.limited =
+        limits_.limit(force, stance.least_lift, larger(situation.efficiency, S(1))) || pull.limited;
 
     const S yaw_rate = stance.grounded ? S(0) : clamp(target.yaw_rate, -kMostTurnRate<S>, kMostTurnRate<S>);
     const Angle<S> heading = stance.grounded ? heading_of(r, situation.heading) : situation.heading;
