@@ -14,10 +14,13 @@ import pybind11
 from hamadapt.export import export
 
 LINT = Path("build/lint")
+PX4_MODULE = "src/modules/hamadapt"
+# By a source's folder, where its generated headers are.
+GENERATED = {"custom_body": LINT / "custom_body", "px4_mode": LINT / "px4" / PX4_MODULE}
 
 
 def tidy(source: Path, *flags: str) -> list[str]:
-    generated = LINT / "custom_body" if source.parent.name == "custom_body" else LINT
+    generated = GENERATED.get(source.parent.name, LINT)
     system = (generated, LINT / "include", pybind11.get_include(), sysconfig.get_path("include"))
     standard = "-std=c11" if source.suffix == ".c" else "-std=c++17"
     includes = ["-Icpp", "-Icpp/include", "-Icpp/firmware", *(f"-isystem{path}" for path in system)]
@@ -47,14 +50,17 @@ def run(command: list[str]) -> bool:
 
 
 def main() -> None:
-    # The C interface and the example of a custom body include generated headers.
+    # The C interface, the PX4 module and the example of a custom body include generated headers.
     export("crazyflie", out=LINT)
     export(vehicle="examples/custom_body/vehicle.toml", out=LINT / "custom_body")
+    export(vehicle="examples/px4/vehicle.toml", out=LINT / "px4", target="px4")
     fuzz = Path("cpp/tests/fuzz.cpp")
     stages = set(Path("cpp/tests").glob("*.cpp")) - {fuzz, Path("cpp/tests/main.cpp")}
     sources = ["cpp/host/engine.cpp", "tests/firmware/hover_probe.cpp", "tests/firmware/pilot/pilot.c"]
     others = [*map(Path, sources), fuzz, *Path("examples").rglob("*.cpp")]
     commands = [tidy(joined("bindings", Path("cpp/bindings").glob("*.cpp"))), *map(tidy, others)]
+    px4 = f"-Icpp/firmware/targets/px4/{PX4_MODULE}", f"-isystem{LINT}/px4/src/core"
+    commands.append(tidy(Path("tests/firmware/px4_mode/probe.cpp"), *px4))
     if has_doctest():
         commands.append(tidy(joined("stages", stages)))
     if platform.machine() == "x86_64":
