@@ -72,6 +72,8 @@ class Outcome:
             now = "THE AUTOPILOT CANNOT BE HEARD, so its failsafe has the vehicle: take over"
         elif not self.armed:
             now = "the vehicle is disarmed"
+        elif self.mode == "Termination":
+            now = "the flight is terminated until the autopilot restarts"
         elif self.cause == "killed":
             now = f"the vehicle is still armed, in {self.mode}: its motors start if the switch is released"
         elif self.holding:

@@ -70,6 +70,7 @@ ARDUPILOT = Stack(
 )
 
 _MAIN = {"Manual": 1, "Altitude": 2, "Position": 3, "Acro": 5, "Offboard": 6, "Stabilized": 7}
+_MAIN |= {"Termination": 10}
 _AUTO = {"Takeoff": 2, "Hold": 3, "Mission": 4, "Return": 5, "Land": 6}  # under the main mode 4
 PX4 = Stack(
     name="PX4",
