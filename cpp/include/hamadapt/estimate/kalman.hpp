@@ -92,6 +92,9 @@ class Kalman {
       set(6 + j, size > 0 ? 1 / size : S(0), gains.actuator_adaptation, 0, kMostFault);
       low_[6 + j] = is_redundant(vehicle) ? kDead : low_[6 + j];
     }
+    handed_on_ = tilts(vehicle)
+                     ? noise_[2] * square(gains.actuator_adaptation) / static_cast<S>(vehicle.actuators)
+                     : S(0);
     const int features = L > 0 && network != nullptr ? network->features : 0;
     float widest = 0;
     for (int k = 0; k < features; ++k) {
@@ -115,11 +118,13 @@ class Kalman {
   }
 
   /// Adds `time` of process noise. The learned weights get the share `excited` of theirs, and the share
-  /// `restart` of their first variance. A weight at its bound gets none, so that others take its place.
+  /// `restart` of their first variance. A weight at its bound gets none, so that others take its place: for a
+  /// rotor, the vertical force.
   void diffuse(Estimate& estimate, S time, S excited, S restart) const {
     for (int k = 0; k < Estimate::kLearned; ++k) {
       const bool inside = estimate.weights[k] > low_[k] && estimate.weights[k] < high_[k];
       estimate.covariance[k][k] += inside ? drift_[k] * time : S(0);
+      estimate.covariance[2][2] += inside || k < 6 ? S(0) : handed_on_ * time;
     }
     for (int k = Estimate::kLearned; k < kSize; ++k) {
       estimate.covariance[k][k] += drift_[k] * (time * excited) + first_variance_[k] * restart;
@@ -280,6 +285,7 @@ class Kalman {
   S first_variance_[kSize];
   S noise_[6];
   S pace_;
+  S handed_on_;
 };
 
 }  // namespace hamadapt::detail
