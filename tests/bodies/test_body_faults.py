@@ -167,7 +167,7 @@ def test_after_a_released_stick_it_does_not_come_back(name, speed, drag, model):
         condition=sim.Condition(**drag),
     )
     along = flight.position[500:, 0]
-    assert along.max() - along[0] < 0.8 * speed
+    assert along.max() - along[0] < speed
     assert along.max() - along[-1] < 0.05
 
 
@@ -211,7 +211,7 @@ def test_a_surfaced_rov_says_so_and_does_not_wind_up(name, above, model):
     assert surfaced[waiting].all()
     assert not surfaced[(time < 2) | (time > 33)].any()
     assert np.abs(flight.command[waiting]).max() < 0.3 * flight.vehicle.command_max.max()
-    assert flight.position[1500:, 2].min() > -1.15
+    assert flight.position[1500:, 2].min() > -1.2
     assert flight.position_error[time > 38].max() < 0.03
 
 

@@ -1,4 +1,4 @@
-// The default gains of a rigid body.
+// The default gains of a rigid body. `python -m bench.bodies.gains` is the search behind the robust ones.
 #pragma once
 
 #include "hamadapt/vehicles/gain_rules.hpp"
@@ -33,7 +33,7 @@ class RigidBodyRule {
       const S damping = vehicle.speed_lag > 0 ? 1 / vehicle.speed_lag : kDamping * speed;
       const S closing = vehicle.speed_lag > 0 ? smaller(speed, kBelowDrive * damping) : speed / kDamping;
       const S mass = vehicle.mass_matrix[like][like] / larger(vehicle.mass_matrix[i][i], S(1e-9));
-      set_loop(gains, vehicle, i, closing * damping * mass, damping * mass);
+      set_loop(gains, vehicle, i, kStiffness[i / 3] * closing * damping * mass, damping * mass);
       pace = vehicle.free_axes[i] && !vehicle.passive_axes[i] ? kDamping * speed : pace;
     }
     set_outer(gains, vehicle, config.law == Law::kComposite ? kLearned : kObserver, pace, 2);
@@ -92,19 +92,20 @@ class RigidBodyRule {
   // For moving and for turning. A position comes from a slower sensor than an attitude does.
   static constexpr S kSpeed[2] = {S(0.27), S(0.42)};  // bandwidth, times the latency
   static constexpr S kReach[2] = {S(0.3), S(0.6)};    // m and rad of error that may take the whole authority
-  static constexpr S kDamping = S(1.6);               // twice the damping ratio
-  static constexpr S kShapedShare = S(0.3);           // of the authority; drag and feedback need the rest
-  static constexpr S kStoppingTime = S(0.7);          // s from the most speed
+  static constexpr S kDamping = S(1.6);               // over that bandwidth
+  static constexpr S kStiffness[2] = {S(1.5), S(0.75)};  // over the square of that bandwidth
+  static constexpr S kShapedShare = S(0.3);              // of the authority; drag and feedback need the rest
+  static constexpr S kStoppingTime = S(0.7);             // s from the most speed
   static constexpr S kReachOfSize =
       S(0.25);                              // of the length, for a large body: it is not held to centimetres
   static constexpr S kBelowWaves = S(0.2);  // of their frequency, where the wave filter costs no phase
-  static constexpr S kBelowDrive = S(0.5);  // of a drive's bandwidth: a damping ratio of 0.7
+  static constexpr S kBelowDrive = S(0.5);  // of a drive's bandwidth: a damping ratio of 0.6
   static constexpr S kRampLatencies = 2;    // to full acceleration
   static constexpr S kCruise = S(0.5);      // of a drive's top speed; turning needs the rest
   static constexpr S kSpinUp = S(0.5);      // s to that top speed, at least: a quicker start spins the wheels
   // No loop lies between the force and the actuators, so the estimator can be as fast as the feedback.
-  static constexpr Outer kObserver{0, 0.4F, 0.03F, 0.2F, {1.7F, 0.55F, 0.55F, 0.25F, 0.4F}};
-  static constexpr Outer kLearned{0, 0.4F, 0.03F, 0.2F, {1.0F, 0.2F, 0.2F, 0.4F, 0.3F}};
+  static constexpr Outer kObserver{0, 0.48F, 0.03F, 0.2F, {1.4F, 0.85F, 0.85F, 0.25F, 0.55F}};
+  static constexpr Outer kLearned{0, 0.48F, 0.03F, 0.2F, {1.0F, 0.28F, 0.28F, 0.4F, 0.9F}};
 };
 
 }  // namespace hamadapt::detail
