@@ -49,6 +49,7 @@ class Case:
     baseline: Callable[[Vehicle, float, float], Any] = Pid
     bandwidths: tuple[float, ...] = (2.8, 4.0, 5.0, 6.3, 8.0)  # rad/s, among which it is searched
     waves: bool = False
+    may_saturate: bool = False
 
     def fly(self, controller: Any, seed: int, path: Course | None = None, duration: float = 0.0) -> Flight:
         rng = np.random.default_rng(seed)
@@ -135,9 +136,9 @@ def fossen_cases(checkout: Path) -> Iterator[tuple[str, Case]]:
         15,
         0.02,
     )
-    otter = replace(otter, bandwidths=(1.4, 2.0, 2.8, 4.0))
-    yield "otter", otter
-    yield "otter, saturating", replace(otter, path=eight(7, 0.09), duration=85)
+    otter = replace(otter, bandwidths=(1.0, 1.4, 2.0, 2.8, 4.0), may_saturate=True)
+    yield "otter, 10 m", otter
+    yield "otter, 7 m", replace(otter, path=eight(7, 0.09), duration=85)
 
     def own(vehicle: Vehicle, dt: float, bandwidth: float) -> ShipsOwn:
         return ShipsOwn(vehicle, dt, checkout)

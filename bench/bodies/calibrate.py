@@ -20,9 +20,16 @@ from hamadapt.sim import Condition, hover, wander
 
 from ._cases import Case
 from ._rotations import Array, matrix_of
-from .water_and_ground import FIRST_TRAINING_SEED, chosen_cases, controller
+from .water_and_ground import FIRST_TRAINING_SEED, chosen_cases, controller, own_output
 
-CASES = ("otter", "supply", "bluerov2-heavy, dead band", "bluerov2", "husky, wheel speeds", "husky, torques")
+CASES = (
+    "otter, 10 m",
+    "supply",
+    "bluerov2-heavy, dead band",
+    "bluerov2",
+    "husky, wheel speeds",
+    "husky, torques",
+)
 WRONG = 0.4
 FLIGHTS = 4
 NUDGE, HOLD = 0.25, 0.7  # of a command's range; s, on average, or ten lags
@@ -141,9 +148,10 @@ def run(case: Case, seed: int) -> dict[str, Any]:
 
 
 def main() -> None:
-    cases, options = chosen_cases(__doc__)
+    (cases, options), output = chosen_cases(__doc__), own_output()
     names = (name for name in CASES if name in cases and options.only in name)
-    print(json.dumps({name: [run(cases[name], s) for s in range(options.seeds)] for name in names}, indent=2))
+    result = {name: [run(cases[name], seed) for seed in range(options.seeds)] for name in names}
+    print(json.dumps(result, indent=2), file=output, flush=True)
 
 
 if __name__ == "__main__":

@@ -6,8 +6,12 @@ The Husky needs only PyBullet. For the others, give the paths of two checkouts.
 
 import argparse
 import json
+import os
+from collections.abc import Callable
+from functools import partial
+from itertools import compress
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -18,10 +22,12 @@ from hamadapt.sim import Flight, wander
 
 from ._cases import Case, bluerov_cases, fossen_cases, husky_cases
 
-SEARCH_SEEDS, FIRST_TRAINING_SEED = (100, 101), 200
+SEARCH_SEEDS, FIRST_TRAINING_SEED = (101, 102), 200
 TRAINING_FLIGHTS = 8
+MOST_CHATTER = 0.025  # of the range, as in the search for our own gains
+SATURATING = 0.05  # of the steps
 # Each of these flies the model of the case that it is a variant of.
-SAME_MODEL = {"otter, saturating": "otter"}
+SAME_MODEL = {"otter, 7 m": "otter, 10 m"}
 UNTRAINED = ("supply", "supply, in waves", "bluerov2-heavy, no x or y")
 
 
@@ -57,23 +63,52 @@ def scores(case: Case, flights: list[Flight]) -> dict[str, Any]:
     }
 
 
-def best_bandwidth(case: Case) -> float:
-    def cost(bandwidth: float) -> float:
-        flights = [case.fly(case.baseline(case.vehicle, case.dt, bandwidth), seed) for seed in SEARCH_SEEDS]
-        return scores(case, flights)["error_mm"]
+def best_bandwidths(case: Case) -> dict[str, float]:
+    """That with the least error, and the best of those that chatter no more than ours may."""
+    if len(case.bandwidths) == 1:
+        return {"baseline": case.bandwidths[0]}
+    tried = {
+        bandwidth: scores(
+            case, [case.fly(case.baseline(case.vehicle, case.dt, bandwidth), s) for s in SEARCH_SEEDS]
+        )
+        for bandwidth in case.bandwidths
+    }
+    ranked = sorted(tried, key=lambda bandwidth: tried[bandwidth]["error_mm"])
+    limit = MOST_CHATTER * np.mean(case.vehicle.command_max - case.vehicle.command_min)
+    quiet = next((each for each in ranked if tried[each]["chatter"] <= limit), min(ranked))
+    return {"baseline": ranked[0]} | ({"quiet baseline": quiet} if quiet != ranked[0] else {})
 
-    return min(case.bandwidths, key=cost) if len(case.bandwidths) > 1 else case.bandwidths[0]
+
+def flights_of(case: Case, seeds: range, model: Model | None) -> dict[str, list[Flight]]:
+    makers: dict[str, Callable[[], Any]] = {
+        f"{name} at {bandwidth:g} rad/s": partial(case.baseline, case.vehicle, case.dt, bandwidth)
+        for name, bandwidth in best_bandwidths(case).items()
+    }
+    models = {"observer": None, "physics": "physics"} | ({"learned": model} if model else {})
+    makers |= {name: partial(controller, case, each) for name, each in models.items()}
+    return {name: [case.fly(make(), seed) for seed in seeds] for name, make in makers.items()}
 
 
 def run(case: Case, seeds: range, model: Model | None) -> dict[str, Any]:
-    bandwidth = best_bandwidth(case)
-    flights = [case.fly(case.baseline(case.vehicle, case.dt, bandwidth), seed) for seed in seeds]
-    result = {"baseline": scores(case, flights) | {"bandwidth": bandwidth}}
-    for name, each in (
-        {"observer": None, "physics": "physics"} | ({"learned": model} if model else {})
-    ).items():
-        result[name] = scores(case, [case.fly(controller(case, each), seed) for seed in seeds])
+    flights = flights_of(case, seeds, model)
+    result = {name: scores(case, each) for name, each in flights.items()}
+    if not case.may_saturate:
+        return result
+    # Whether a boat can follow a path depends on the current's direction. The baseline's flight tells.
+    beyond = [saturated(case, flight) > SATURATING for flight in next(iter(flights.values()))]
+    for title, chosen in (("within its thrust", np.logical_not(beyond)), ("beyond its thrust", beyond)):
+        if any(chosen):
+            part = {name: scores(case, list(compress(each, chosen))) for name, each in flights.items()}
+            result[title] = {"flights": int(sum(chosen))} | part
     return result
+
+
+def saturated(case: Case, flight: Flight) -> float:
+    """The share of the scored steps with a command at its limit."""
+    command = flight.command[flight.time >= case.settling]
+    return float(
+        np.mean(((command <= case.vehicle.command_min) | (command >= case.vehicle.command_max)).any(1))
+    )
 
 
 def chosen_cases(description: str | None) -> tuple[dict[str, Case], argparse.Namespace]:
@@ -90,8 +125,15 @@ def chosen_cases(description: str | None) -> tuple[dict[str, Case], argparse.Nam
     return cases, options
 
 
+def own_output() -> TextIO:
+    """Standard output, for us alone. PyBullet's warnings then go to standard error."""
+    output = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
+    return output
+
+
 def main() -> None:
-    cases, options = chosen_cases(__doc__)
+    (cases, options), output = chosen_cases(__doc__), own_output()
     models: dict[str, Model] = {}
     result = {}
     for name in (name for name in cases if options.only in name):
@@ -99,7 +141,7 @@ def main() -> None:
         if source not in (*models, *UNTRAINED):
             models[source] = train(training_logs(cases[source]), cases[source].vehicle)
         result[name] = run(cases[name], range(options.seeds), models.get(source))
-    print(json.dumps(result, indent=2))
+    print(json.dumps(result, indent=2), file=output, flush=True)
 
 
 if __name__ == "__main__":

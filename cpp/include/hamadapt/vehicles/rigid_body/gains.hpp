@@ -17,7 +17,7 @@ class RigidBodyRule {
     S scale[6];
     wrench_scale(vehicle, scale);
     const S response = smaller(vehicle.lag, larger(Robust<S>::kLeastResponse, vehicle.lag / kOverdrive));
-    const S latency = Robust<S>::latency(config, response);
+    const S latency = larger(Robust<S>::latency(config, response), kLeastLatency);
     const Size size = size_of(vehicle, scale);
     Gains<S> gains = Robust<S>::common(response, kShapedShare * size.acceleration);
     S pace = 1;  // the damping of the first free axis
@@ -68,11 +68,11 @@ class RigidBodyRule {
   template <int A>
   static Gains<S> precise_gains(const Config<S, A>& config) {
     constexpr S kMostOverdrive = 4;
-    constexpr S kLeastLatency = S(0.035);                // s
+    constexpr S kPreciseLatency = S(0.035);              // s
     constexpr S kFastest[2] = {S(0.35), S(0.5)};         // as kSpeed
     constexpr S kWholeAuthority[2] = {S(0.08), S(0.3)};  // as kReach
     constexpr Pacing kPacing[2] = {{2.7F, 0.9F, 0.9F, 0.4F, 0.35F}, {1.6F, 0.27F, 0.27F, 0.6F, 0.35F}};
-    const Precise<S, A> rule(config, kMostOverdrive, kLeastLatency);
+    const Precise<S, A> rule(config, kMostOverdrive, kPreciseLatency);
     Gains<S> gains{};
     S pace = 1;  // the bandwidth of the first free axis
     for (int i = 5; i >= 0; --i) {
@@ -89,6 +89,8 @@ class RigidBodyRule {
   }
 
   static constexpr S kOverdrive = 2;  // thrusters and wheels are seldom as simple as their lag
+  static constexpr S kLeastLatency =
+      S(0.075);  // s: quick motors still sit behind a serial link and its driver
   // For moving and for turning. A position comes from a slower sensor than an attitude does.
   static constexpr S kSpeed[2] = {S(0.27), S(0.42)};  // bandwidth, times the latency
   static constexpr S kReach[2] = {S(0.3), S(0.6)};    // m and rad of error that may take the whole authority
@@ -97,15 +99,17 @@ class RigidBodyRule {
   static constexpr S kShapedShare = S(0.3);              // of the authority; drag and feedback need the rest
   static constexpr S kStoppingTime = S(0.7);             // s from the most speed
   static constexpr S kReachOfSize =
-      S(0.25);                              // of the length, for a large body: it is not held to centimetres
-  static constexpr S kBelowWaves = S(0.2);  // of their frequency, where the wave filter costs no phase
-  static constexpr S kBelowDrive = S(0.5);  // of a drive's bandwidth: a damping ratio of 0.6
-  static constexpr S kRampLatencies = 2;    // to full acceleration
-  static constexpr S kCruise = S(0.5);      // of a drive's top speed; turning needs the rest
-  static constexpr S kSpinUp = S(0.5);      // s to that top speed, at least: a quicker start spins the wheels
+      S(0.25);                               // of the length, for a large body: it is not held to centimetres
+  static constexpr S kBelowWaves = S(0.16);  // of their frequency, where the wave filter costs no phase
+  static constexpr S kBelowDrive = S(0.5);   // of a drive's bandwidth: a damping ratio of 0.6
+  static constexpr S kRampLatencies = 2;     // to full acceleration
+  static constexpr S kCruise = S(0.5);       // of a drive's top speed; turning needs the rest
+  static constexpr S kSpinUp = S(0.5);  // s to that top speed, at least: a quicker start spins the wheels
   // No loop lies between the force and the actuators, so the estimator can be as fast as the feedback.
   static constexpr Outer kObserver{0, 0.48F, 0.03F, 0.2F, {1.4F, 0.85F, 0.85F, 0.25F, 0.55F}};
-  static constexpr Outer kLearned{0, 0.48F, 0.03F, 0.2F, {1.0F, 0.28F, 0.28F, 0.4F, 0.9F}};
+  // Against that search, a model's force is faster and its efficiencies are slower. Wheels that stick and
+  // slip need both, and the built-in simulator has none.
+  static constexpr Outer kLearned{0, 0.48F, 0.03F, 0.2F, {1.4F, 0.6F, 0.6F, 0.2F, 1.2F}};
 };
 
 }  // namespace hamadapt::detail
