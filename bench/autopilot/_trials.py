@@ -15,7 +15,7 @@ from ._autopilots import MASSES, PILOT_PORT, Run, Station, vehicle_file
 
 HEIGHT = 8.0  # m
 LAP = 2 * np.pi  # s
-TIMEOUT = 1.0  # s. On a busy machine the simulator itself can stand still for longer than the default.
+TIMEOUT = 3.0  # s. On a busy machine the simulator itself can stand still for longer than the default.
 NEAR_PORT = 14600
 _LAST = 2.0  # s at the end of a watch, over which the speed is measured
 
