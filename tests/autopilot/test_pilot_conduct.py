@@ -232,6 +232,13 @@ def test_leaving_the_link_does_not_end_the_pilots_landing_on_ardupilot():
     assert scene.modes == ["pilot", "ours", "land"] and not scene.autopilot.armed
 
 
+def test_a_polite_kill_leaves_the_link_during_that_wait_and_keeps_the_outcome():
+    scene = Scene("ardupilot")
+    scene.at(0.5, scene.autopilot, mode="return")
+    scene.events.append((5.0, lambda: signal.raise_signal(signal.SIGTERM)))
+    assert scene.fly(EIGHT, 20.0).cause == "mode" and not scene.events
+
+
 def test_several_vehicles_on_a_link_need_a_choice():
     def crowded():
         scene = Scene("px4", flying=False)

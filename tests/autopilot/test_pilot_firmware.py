@@ -12,7 +12,12 @@ from hamadapt._support.errors import HamadaptWarning
 from hamadapt.autopilot._link import mavlink
 
 VERSIONS = [f"ardupilot-4.{minor}" for minor in range(3, 8)] + [f"px4-1.{minor}" for minor in range(14, 18)]
-WORDS = {"hold": "holds its position", "land": "lands", "return": "flies home", "pilot": "Position mode"}
+WORDS = {
+    "hold": "holds its position",
+    "land": "lands where",
+    "return": "flies home",
+    "pilot": "Position mode",
+}
 
 
 def stock(name, **settings):

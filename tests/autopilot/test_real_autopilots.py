@@ -16,7 +16,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 HOLDS = {"ardupilot": "Brake", "px4": "Hold"}
-WORDS = {"Brake": "holds its position", "Return": "flies home", "Land": "lands"}
+WORDS = {"Brake": "holds its position", "Return": "flies home", "Land": "lands where"}
 KINDS = pytest.mark.parametrize("kind", list(HOLDS))
 OUTPUTS = pytest.mark.parametrize("output", ["attitude", "rates"])
 
@@ -67,8 +67,8 @@ def test_a_failure_ends_as_the_report_says(kind, output, event, cause):
     if event != "Ctrl-C":
         assert_as_reported(found)
     if event == "Ctrl-C" or kind == "ardupilot":  # PX4 has no RC here, and returns.
-        assert found["modes"] == [HOLDS[kind]] and found["last_speed"] < 0.2
-    assert found["armed"] and found["drop"] < 1.5 and found["farthest"] < 15 and found["log_ends_after"] > -1
+        assert found["modes"] == [HOLDS[kind]] and found["last_speed"] < 0.2 and found["drop"] < 1.5
+    assert found["armed"] and found["farthest"] < 15 and found["log_ends_after"] > -1
 
 
 @OUTPUTS

@@ -163,7 +163,7 @@ class Pilot:
                 self._say(
                     f"staying on the link, or ArduPilot's failsafe would end {remote.mode}; Ctrl-C leaves"
                 )
-                with suppress(KeyboardInterrupt):
+                with suppress(KeyboardInterrupt), Interrupts().caught():
                     remote.until(lambda: not conduct.needs_heartbeat(remote), math.inf)
         finally:
             self._watched = False

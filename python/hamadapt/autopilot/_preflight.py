@@ -12,7 +12,7 @@ _LONGEST_PROBE = 30.0  # s of our clock, in case the autopilot's stands still
 _SPARES_PILOT, _RELEASES_GRIPPER = 1 << 4, 1 << 5  # in FS_OPTIONS
 _OVERRIDES_AUTO, _OVERRIDES_OFFBOARD = 1, 2  # in COM_RC_OVERRIDE
 
-_RETURN = "climbs to its return height and flies home (a hazard indoors)"
+_RETURN = "climbs to its return height, flies home and lands (a hazard indoors)"
 _ACTIONS = {
     "Brake": "brakes and holds its position",
     "Hold": "holds its position",
