@@ -106,6 +106,21 @@ def hover_for_an_hour(controller: CController, features: int, noise: float) -> d
     }
 
 
+def path_after_a_hover(library: Path, dt: float, seconds: float) -> dict[str, float]:
+    """A hover in gusts and then a circle, beside the circle of a fresh controller."""
+
+    def fly(c: ctypes.CDLL, duration: float, gusts: float, radius: float) -> tuple[float, float]:
+        wrong, c.probe_fly.restype = ctypes.c_double(), ctypes.c_double
+        numbers = map(ctypes.c_double, (gusts, radius))
+        return c.probe_fly(round(duration / dt), *numbers, ctypes.byref(wrong)), wrong.value
+
+    used, fresh = load(library), load(library)
+    if error := used.hamadapt_init() or fresh.hamadapt_init():
+        raise RuntimeError(error)
+    _, wrong = fly(used, seconds, 1.5, 0)
+    return {"efficiency_error": wrong, "error_ratio": fly(used, 20, 0, 1)[0] / fly(fresh, 20, 0, 1)[0]}
+
+
 def windy_flight(controller: Any, path: sim.Trajectory, fault_time: float, seed: int) -> sim.Flight:
     """A flight of the paper's quadrotor benchmark, in gym-pybullet-drones."""
     rng = np.random.default_rng(seed)

@@ -31,9 +31,9 @@ def gusts(mean, size, duration, seed=0):
     return Series(times, np.array([mean, 0, 0]) + size * turbulence(np.random.default_rng(seed), times))
 
 
-def long_hover(rig, minutes, make=None):
+def long_hover(rig, minutes):
     """In 3 m/s of wind with gusts of 1.5 m/s. Then a figure of eight, beside a fresh controller."""
-    used, fresh = (make() if make else rig.controller() for _ in range(2))
+    used, fresh = rig.controller(), rig.controller()
     air = {"wind": (3, 0, 0), "linear_drag": drag(rig)}
     hover_in_gusts(used, 60 * minutes, sim.Condition(**air), FIELD, rig.seed)
     wrong = np.abs(efficiencies(used) - 1).max()
