@@ -69,9 +69,9 @@ ACCURACY = (
     (flights.chatter, "physics", 4, 1.15),
 )
 PENALTY = 4.0  # for the logarithm of an error beyond that
-# Of the sideways stiffness that is found. A swing that dies slowly is too rare in the search to count, and
-# a softer spring damps it. This share keeps a load on 3 m of rope under 4°.
-SOFTER = {"actuators": 0.75, "autopilot": 1.0}
+# Shares of the constants that are found. An oscillation in one flight of fifty is too rare to steer a search.
+# These were chosen on the 200 missions from seed 11000, and on a load that swings on 3 m of rope.
+SOFTER = {"actuators": {"position": 0.75}, "autopilot": {"rate": 0.86, "attitude": 0.91}}
 SCREENED, KEPT = 24, 8  # missions: few are near a limit, so the candidates fly those that cost the mean most
 
 
@@ -123,7 +123,7 @@ def search(kind: str, generations: int, seed: int) -> Constants:
         cma.tell([(point, generation.cost(constants(point))) for point in points])
         means.append(cma.mean.copy())
     found = constants(np.mean(means[generations // 2 :], axis=0))
-    return {**found, "position": round(SOFTER[kind] * found["position"], 3)}
+    return {name: float(f"{value * SOFTER[kind].get(name, 1):.3g}") for name, value in found.items()}
 
 
 def main() -> None:

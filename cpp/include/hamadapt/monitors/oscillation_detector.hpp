@@ -79,7 +79,7 @@ class OscillationDetector {
   };
   static constexpr Tuning kTunings[kLoops] = {{S(0.88), S(0.12), 0, S(0.88), 4, 0, 4},
                                               {1, S(0.045), S(0.7), S(0.65), 5, S(2.5), 1},
-                                              {S(1.4), S(0.06), S(0.7), S(0.7), 10, S(1.4), S(0.3)}};
+                                              {S(1.4), S(0.06), S(0.7), S(0.7), 7, S(1.4), S(0.7)}};
   // m/s RMS. On GPS, an autopilot's estimate wanders by up to 0.1 in these bands, and smoothly, as a tone
   // does.
   static constexpr S kAutopilotsWander = S(0.15);

@@ -10,8 +10,8 @@ class AutopilotRule {
  public:
   static constexpr Cascade<S> searched() {
     Cascade<S> c{};
-    c.rate = S(0.93);
-    c.attitude = S(1.87);
+    c.rate = S(0.8);
+    c.attitude = S(1.7);
     c.velocity = S(0.508);
     c.position = S(0.405);
     c.climb = S(0.355);
