@@ -58,6 +58,7 @@ nav:
       - autopilot.md
       - embedding.md
       - crazyflie.md
+      - px4.md
       - simulators.md
       - drop-ins.md
       - bodies.md
