@@ -196,7 +196,6 @@ def simulator(program: Path, folder: Path, parameters: Mapping[str, object]) -> 
     settings = {f"PX4_PARAM_{name}": str(value) for name, value in (_PARAMETERS | dict(parameters)).items()}
     # With CAP_SYS_NICE, PX4 takes real-time priority and can starve the machine.
     limits = ["setpriv", "--bounding-set=-sys_nice", "--inh-caps=-sys_nice", "--pdeathsig=KILL"]
-    limits += ["nice"]  # so that on a busy machine it waits for our setpoints
     said = folder / "simulator.txt"
     with said.open("w") as text:
         process = subprocess.Popen(

@@ -53,7 +53,7 @@ def test_the_image_is_small_and_free_of_heap_exceptions_and_doubles(image):
 
 
 def test_the_image_holds_no_other_kind_or_law(image):
-    assert "hamadapt::detail::Steering" in image.symbols
+    assert "::Steering<" in image.symbols
     assert not any(
         other in image.symbols for other in ("AboveAutopilot", "RigidBodyLaw", "learn_as_in_paper")
     )
