@@ -73,19 +73,45 @@ Network<float, L> narrow(const host::Network<float>* wide) {
   return network;
 }
 
+/// An array of plain data, each entry cut to the first `size` bytes. It starts as zeros.
+template <typename T>
+class Shortened {
+ public:
+  Shortened(std::size_t count, std::size_t size)
+      : lines_((size + sizeof(Line) - 1) / sizeof(Line)), storage_(count * lines_) {}
+
+  T& operator[](std::size_t index) { return *reinterpret_cast<T*>(&storage_[index * lines_]); }
+  const T& operator[](std::size_t index) const {
+    return *reinterpret_cast<const T*>(&storage_[index * lines_]);
+  }
+
+  char* bytes(std::size_t& size) {
+    size = storage_.size() * sizeof(Line);
+    return reinterpret_cast<char*>(storage_.data());
+  }
+
+ private:
+  struct alignas(64) Line {
+    unsigned char bytes[64];
+  };
+
+  std::size_t lines_;
+  std::vector<Line> storage_;
+};
+
 template <int A, int L>
 class EngineImpl final : public host::Engine {
  public:
   EngineImpl(const host::Config& config, const host::Network<float>* network, std::size_t count)
       : network_(narrow<L>(network)),
         pipeline_(narrow<A>(config), network != nullptr ? &network_ : nullptr),
-        memories_(count),
+        memories_(count, pipeline_.shorten()),
         actuators_(config.vehicle.actuators),
         features_(network_.features),
         output_(config.output) {
-    for (auto& memory : memories_) {
-      memory.adapting = true;
-      pipeline_.reset(memory);
+    for (std::size_t index = 0; index < count; ++index) {
+      memories_[index].adapting = true;
+      pipeline_.reset(memories_[index]);
     }
   }
 
@@ -155,10 +181,7 @@ class EngineImpl final : public host::Engine {
     }
   }
 
-  char* memory(std::size_t& size) noexcept override {
-    size = memories_.size() * sizeof(Memory);
-    return reinterpret_cast<char*>(memories_.data());
-  }
+  char* memory(std::size_t& size) noexcept override { return memories_.bytes(size); }
 
  private:
   using Steps = Pipeline<double, A, L, host::kHistory, RigidBody<double, A>>;
@@ -228,7 +251,7 @@ class EngineImpl final : public host::Engine {
 
   Network<float, L> network_;
   Steps pipeline_;
-  std::vector<Memory> memories_;
+  Shortened<Memory> memories_;
   int actuators_;
   int features_;
   Output output_;
@@ -249,7 +272,8 @@ inline host::Engine* new_engine(const host::Config& config, const host::Network<
   const auto fits = [&](int actuators, int features) {
     return config.vehicle.actuators <= actuators && (network == nullptr || network->features <= features);
   };
-  auto* const create = fits(4, 6)    ? new_sized_engine<4, 6>
+  auto* const create = fits(4, 0)    ? new_sized_engine<4, 0>
+                       : fits(4, 6)  ? new_sized_engine<4, 6>
                        : fits(6, 8)  ? new_sized_engine<6, 8>
                        : fits(8, 10) ? new_sized_engine<8, 10>
                                      : new_sized_engine<host::kMaxActuators, host::kMaxFeatures>;

@@ -2,6 +2,7 @@
 // vehicles can share one.
 #pragma once
 
+#include <cstddef>
 #include <cstring>
 
 #include "hamadapt/monitors/oscillation_detector.hpp"
@@ -51,8 +52,8 @@ class Pipeline {
     bool adapted;  // as the caller had set it at the last step
     bool started;
     bool sways;  // whose turn it is among the oscillation detectors
-    Actuators<S, A, History> actuators;
     typename Bounds::Memory boundary;
+    Actuators<S, A, History> actuators;  // last, as its history may be cut short
   };
 
   /// The values that pass between the stages. They are too large for a firmware's stack.
@@ -89,11 +90,23 @@ class Pipeline {
   [[nodiscard]] const char* error() const { return error_; }
   [[nodiscard]] S period() const { return period_; }
 
+  /// For an owner that never retunes: from now on, a Memory needs no more history than this delay does.
+  std::size_t shorten() {
+    kept_ = depth_;
+    return memory_size();
+  }
+
+  /// The bytes of a Memory that are ever read or written.
+  [[nodiscard]] std::size_t memory_size() const {
+    using Lagging = Actuators<S, A, History>;
+    return offsetof(Memory, actuators) + offsetof(Lagging, past) + kept_ * sizeof(typename Lagging::Period);
+  }
+
   /// Forgets everything but what the caller has set.
   HAMADAPT_APART void reset(Memory& memory) const {
     const bool adapting = memory.adapting;
     const Airborne airborne = memory.airborne;
-    std::memset(&memory, 0, sizeof memory);  // Assigning {} would build a copy on the stack.
+    std::memset(&memory, 0, memory_size());  // Assigning {} would build a copy on the stack.
     memory.adapting = adapting;
     memory.airborne = airborne;
     memory.hover = memory.efficiency = 1;
@@ -251,7 +264,7 @@ class Pipeline {
       allocator_.allocate(matrices, faults(memory.estimator.estimate), load, work.allocator,
                           work.applied.output);
       work.applied.wrench = matrices.wrench(work.applied.output);
-      memory.actuators.settle(work.applied.output, period_);
+      memory.actuators.settle(work.applied.output, period_, kept_);
     }
     return status;
   }
@@ -445,6 +458,7 @@ class Pipeline {
   S delay_ = 0;
   S lag_ = 0;
   int depth_ = 2;
+  int kept_ = History;
   Law law_ = Law::kNone;
   bool detects_landing_ = false;
   Bounds boundary_{};

@@ -180,7 +180,7 @@ class SetpointHold {
     if (memory.path_age > memory.patience) {
       memory.derived = {};
     }
-    if (memory.order < 4) {
+    if (memory.order >= 0 && memory.order < 4) {  // Without the first, gcc warns of an overflow.
       derivative(target.path, memory.order + 1) = memory.derived;
     }
     if (const S t = time(memory.path_age); t > 0) {

@@ -27,11 +27,11 @@ struct Actuators {
   Period past[History];
 
   /// As if `steady` had always been commanded.
-  void settle(const Values& steady, S period) {
+  void settle(const Values& steady, S period, int depth = History) {
     command = output = steady;
     newest = 0;
-    for (Period& each : past) {
-      each = {steady, period};
+    for (int i = 0; i < depth; ++i) {
+      past[i] = {steady, period};
     }
   }
 
