@@ -91,9 +91,9 @@ def plot_tracking(
     panels[shown[-1]].set_xlabel("time in the log (s)")
     for name in flown[shown[0]]:
         errors = [1000 * each[name].rms for each in flown.values()]
-        bars = panels["all"].bar(name, np.mean(errors), color=_COLORS[name])
-        panels["all"].bar_label(bars, fmt="%.1f", label_type="center")
-        panels["all"].plot([name] * len(errors), errors, "k.", markersize=4)
+        label = f"{name}\n{np.mean(errors):.1f}"
+        panels["all"].bar(label, np.mean(errors), color=_COLORS[name])
+        panels["all"].plot([label] * len(errors), errors, "k.", markersize=4)
     panels["all"].set_ylabel(f"RMS error ({unit}): the mean, and each log")
     figure.suptitle("Tracking error in simulated replays of the logs, at the default gains")
     save_figure(figure, path)
