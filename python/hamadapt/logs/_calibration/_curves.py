@@ -27,14 +27,15 @@ def vertical_response(tracks: list[Track], logs: list[Log], vehicle: Vehicle) ->
     """How strongly the vertical motion answers the thrust in `logs`, at any rate of logging.
 
     A signal that was interpolated looks smoother than the thrust can make it, which would flatten the slope.
-    So a step of the fit holds two samples of the motion.
+    So a step of the fit holds two samples of the motion, and one of the commands. A longer step flattens
+    the slope too, as the commands then mostly react to the disturbance.
     """
     steps = []
     for track in tracks:
         rates = track.report["rates_hz"]
         motion = rates.get("velocity", rates.get("position", np.inf))
         motion = max(motion, rates["specific_force"]) if track.specific_force is not None else motion
-        steps.append(2 / min(motion, np.inf if track.throttle is not None else rates["command"]))
+        steps.append(max(2 / motion, 0.0 if track.throttle is not None else 1 / rates["command"]))
     if (data := record(logs, vehicle, max(_STEP_S, float(np.median(steps))))) is None:
         return None
     return Response(*np.array(fit_response(data, vehicle, [2]))[:, 3:])
