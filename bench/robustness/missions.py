@@ -30,6 +30,7 @@ class Comparison:
     seed: int
     index: int
     kind: str
+    setting: str
     pid: Score
     scores: dict[str, Score]
 
@@ -54,6 +55,7 @@ def compare(mission: Mission, gains: Any = None) -> tuple[list[Comparison], bool
             mission.seed,
             k,
             kind,
+            mission.setting,
             pid[k],
             {law: scores[k] for law, scores in ours.items() if k == 0 or np.isfinite(scores[k - 1].peak)},
         )
@@ -71,6 +73,14 @@ def _medians(comparisons: list[Comparison]) -> dict[str, float]:
     peaks["PID"] = [each.pid.peak for each in comparisons]
     return {"parts": len(comparisons)} | {
         name: round(float(np.median(values)), 4) for name, values in peaks.items()
+    }
+
+
+def _worse_shares(comparisons: list[Comparison]) -> dict[str, float]:
+    return {
+        law: sum(law in each.scores and bool(fault(each.scores[law], each.pid)) for each in comparisons)
+        / len(comparisons)
+        for law in LAWS
     }
 
 
@@ -96,8 +106,12 @@ def run(seeds: Iterable[int], gains: Any = None) -> dict[str, Any]:
         "missions": listed,
         "median_peak_by_kind": {kind: _medians([c for c in comparisons if c.kind == kind]) for kind in kinds},
         "median_peak": _medians(comparisons),
+        "worse_share_by_setting": {
+            setting: _worse_shares([each for each in comparisons if each.setting == setting])
+            for setting in sorted({each.setting for each in comparisons})
+        },
         "worse": counts,
-        "worse_share": {law: sum(counts[law].values()) / len(comparisons) for law in LAWS},
+        "worse_share": _worse_shares(comparisons),
         "flights_grounded_in_air": grounded,
         "flights_the_pid_lost": pid_lost,
     }

@@ -27,7 +27,7 @@ def test_default_gains_keep_their_record_through_changes_and_copies(tmp_path):
     for each in (gains, copy.deepcopy(gains), pickle.loads(pickle.dumps(gains))):
         each.save(tmp_path / "gains.toml")
         saved = read(tmp_path / "gains.toml")
-        assert (saved["format"], saved["max_speed"]) == (2, 0.5)
+        assert (saved["format"], saved["max_speed"]) == (3, 0.5)
         assert saved["made_for"] == {"period": 0.004, "delay": 0.01, "law": "observer", "output": "actuators"}
     assert Controller("crazyflie", gains=tmp_path / "gains.toml", **SAME).gains == gains
 

@@ -293,8 +293,7 @@ def test_the_float_network_agrees_with_the_double_one(name):
         velocity, rate = 0.3 * rng.standard_normal((2, 3))
         pilot = controller(name)
         pilot.step(ZERO, rotation.as_quat(), rotation.apply(velocity), rate, ORIGIN)
-        carried = collective * rotation.as_matrix()[2, 2]  # which the rov's network does not read
-        signals = np.concatenate([velocity, rate, rotation.as_matrix().ravel(), [carried, 0]])
+        signals = np.concatenate([velocity, rate, rotation.as_matrix().ravel(), [collective, 0]])
         expected = model._network(signals[None])[0] @ model._network.prior_mean
         assert np.abs(expected).max() > 1e-3
         assert (np.abs(pilot.disturbance - expected) < 1e-6 * vehicle.authority).all()

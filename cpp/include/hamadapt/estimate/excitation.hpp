@@ -39,10 +39,10 @@ struct Excitation {
   // Times the first variance. The constant force has taken up the last gust, and the weights must win it
   // back.
   static constexpr S kDoubt = 16;
-  static constexpr S kGentle = S(0.2);       // m/s^2: about the noise of the feedback
-  static constexpr S kLeastShare = S(0.08);  // keeps the covariance definite; an hour then counts as 23 s
-  static constexpr S kLargest = 100;         // (m/s^2)^2, so that a wild value is forgotten within seconds
-  static constexpr S kTiny = S(1e-12);       // keeps them from decaying into slow, denormal numbers
+  static constexpr S kGentle = S(0.2);        // m/s^2: about the noise of the feedback
+  static constexpr S kLeastShare = S(0.015);  // keeps the covariance definite; an hour then counts as 1 s
+  static constexpr S kLargest = 100;          // (m/s^2)^2, so that a wild value is forgotten within seconds
+  static constexpr S kTiny = S(1e-12);        // keeps them from decaying into slow, denormal numbers
 };
 
 }  // namespace hamadapt::detail

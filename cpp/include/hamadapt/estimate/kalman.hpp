@@ -83,6 +83,7 @@ class Kalman {
             (i < 3 ? kMostForce : kMostTorque) * scale[i]);
       }
     }
+    first_variance_[5] *= gains.yaw_adaptation > 0 ? kYawDoubt : S(1);
     for (int j = 0; j < vehicle.actuators && built_in; ++j) {
       S size = 0;
       for (int i = 0; i < 6; ++i) {
@@ -200,6 +201,8 @@ class Kalman {
   static constexpr S kMostFault = S(0.6);  // an actuator gives 40% to 160% of its command
   // With others to take its place, it may give next to nothing. Its command is divided by that.
   static constexpr S kDead = S(-0.999);
+  static constexpr S kYawDoubt =
+      3;  // A yaw torque at the start is more often a twisted arm than two weak rotors.
   static constexpr S kFirstGain = 6;  // 1/s: the least bandwidth at the start, when nothing is known
   // The covariance fades at this rate, in 1/s, so that weights which the flight does not excite stay
   // bounded. A ceiling would not do: columns that look alike reach it together, and then stop adapting.

@@ -15,7 +15,7 @@ class OscillationDetector {
     V3<S> low;    // of a state-variable filter on the error
     V3<S> band;
     S ringing;   // the mean square within the band
-    S whole;     // and of all that is slower too
+    S slower;    // and of all that is slower
     S faster;    // and of all that is faster
     S time;      // rad for which it has rung, less those for which it has not
     S given_up;  // share of the feedback
@@ -51,18 +51,17 @@ class OscillationDetector {
     memory.band = memory.band + high * (frequency_ * dt);
     const S take = uptake(dt, kMemory);
     memory.ringing += (squared(memory.band) - memory.ringing) * take;
-    memory.whole += (squared(memory.band + memory.low) - memory.whole) * take;
+    memory.slower += (squared(memory.low) - memory.slower) * take;
     memory.faster += (squared(high) - memory.faster) * take;
-    // The three outputs are a signal and its two derivatives. Only for a single tone is the middle one's
-    // mean square the geometric mean of the others'.
-    const bool pure =
-        square(memory.ringing) > tuning_.purity * (memory.whole - memory.ringing) * memory.faster;
+    // The three outputs are a signal and its two derivatives. Only for a single tone, steady or growing, is
+    // the middle one's mean square the geometric mean of the others'.
+    const bool pure = square(memory.ringing) > tuning_.purity * memory.slower * memory.faster;
     const bool rings = smaller(memory.ringing, squared(memory.band) * kPresent) > square(tuning_.audible) &&
-                       memory.ringing > kDominant * memory.whole && (pure || stalled);
+                       memory.ringing > kDominant * memory.slower && (pure || stalled);
     memory.time = clamp(memory.time + (rings ? dt : -dt) * frequency_, S(0), 2 * tuning_.lasting);
     const bool yields = rings && (stalled || memory.time > tuning_.lasting);
     memory.given_up = clamp(memory.given_up + (yields ? tuning_.yielding : -kRecovery) * dt, S(0), most_);
-    if (memory.whole < kSilent && squared(error) == 0) {
+    if (memory.slower + memory.ringing < kSilent && squared(error) == 0) {
       memory = {{}, {}, {}, 0, 0, 0, 0, memory.given_up};
     }
   }
@@ -85,9 +84,10 @@ class OscillationDetector {
   static constexpr S kAutopilotsWander = S(0.15);
   static constexpr S kLongestTurn = S(0.7);  // rad of the filter in a step, within which it is stable
   static constexpr S kLoudest = 2;           // rad/s or m/s: so that a tumble is forgotten within seconds
-  static constexpr S kDominant = S(0.2);     // of the whole. A slow wander has less, and needs more feedback.
-  static constexpr S kPresent = 10;        // times the present square: it stops yielding once the ringing has
-  static constexpr S kMemory = S(0.8);     // s: long enough that noise does not pass for a tone
+  static constexpr S kDominant =
+      S(0.25);                          // of what is slower. A slow wander has less, and needs more feedback.
+  static constexpr S kPresent = 10;     // times the present square: it stops yielding once the ringing has
+  static constexpr S kMemory = S(0.8);  // s: long enough that noise does not pass for a tone
   static constexpr S kRecovery = S(0.01);  // a second: so that the ringing comes back seldom, and softly
   static constexpr S kSilent = S(1e-12);   // below which the filter would decay into slow, denormal numbers
 

@@ -101,8 +101,12 @@ class Gates {
       fresh |= (reading.valid >> i & 1U) != 0 && memory.gates[i].changed(samples[i]) ? 1U << i : 0;
     }
     if (fresh != kAllSignals) {
-      fresh |= (is_within(reading.velocity, kRest) && (reading.valid & kVelocity) != 0 ? kTranslation : 0) |
-               (is_within(reading.rate, kRest) ? kRotation : 0);
+      // A slow fix that happens to be at rest is held all the same, until the next is late.
+      const Gate<S>& fix = memory.gates[1];
+      const bool due = fix.interval < kPatience[0] || fix.age > S(1.5) * fix.interval;
+      fresh |=
+          (due && is_within(reading.velocity, kRest) && (reading.valid & kVelocity) != 0 ? kTranslation : 0) |
+          (is_within(reading.rate, kRest) ? kRotation : 0);
     }
     return fresh & reading.valid;
   }

@@ -50,7 +50,7 @@ class AutopilotRule {
       set_loop(gains, vehicle, 3 + i, (i < 2 ? turning : kYawShare * turning) / inner.rate_lag,
                1 / inner.rate_lag);
     }
-    c.set_outer_loops(gains, vehicle, turning, latency(vehicle.lag / kOverdrive));
+    c.set_outer_loops(gains, config, turning, latency(vehicle.lag / kOverdrive));
     gains.attitude_smoothing_time = 0;  // The autopilot's estimate is smooth already.
     gains.velocity_trim = kTrim;
     gains.max_tilt_acceleration = kBraking;

@@ -18,7 +18,7 @@ S shaped_acceleration(const Vehicle<S, A>& vehicle) {
   return clamp(kSpareThrust * (thrust - weight), weight / 20, kMostLean * weight) / vehicle.mass_matrix[0][0];
 }
 
-/// The constants that `python -m bench.gains.search` finds. They are the same with a model and without, so
+/// The constants that `python -m bench.gains.search` finds. They serve with a model and without, so
 /// that a model which has nothing to add flies as the observer does. A stiffness is over the square of its
 /// damping, and so is 1 / (2 damping ratio)^2. The pace is the sideways k_v / m, in 1/s.
 template <typename S>
@@ -41,7 +41,9 @@ struct Cascade {
 
   /// The position loop and the estimator. `turning` is k_R / k_omega, and `latency` that of the thrust.
   template <int A>
-  void set_outer_loops(Gains<S>& gains, const Vehicle<S, A>& vehicle, S turning, S latency) const {
+  void set_outer_loops(Gains<S>& gains, const Config<S, A>& config, S turning, S latency) const {
+    constexpr S kWithModel = S(1.12);  // A model cancels the drag, which would have damped a gust.
+    const Vehicle<S, A>& vehicle = config.vehicle;
     const S pace = velocity * turning;
     for (int i = 0; i < 3; ++i) {
       const S damping = i < 2 ? pace : climb / latency;
@@ -55,6 +57,7 @@ struct Cascade {
                single(rate_feedforward),
                {single(filter), single(force), single(torque), single(actuator), single(feature)}},
               pace);
+    gains.force_adaptation *= config.law == Law::kComposite ? kWithModel : S(1);
     gains.max_backoff = S(0.5);  // With less than half of its feedback, the position loop would sway.
   }
 };
@@ -104,7 +107,7 @@ class MultirotorRule {
       set_loop(gains, vehicle, 3 + i, c.attitude * square(rate), rate);
     }
     set_loop(gains, vehicle, 5, kHeading * square(yaw_rate), yaw_rate);
-    c.set_outer_loops(gains, vehicle, c.attitude * rate, latency);
+    c.set_outer_loops(gains, config, c.attitude * rate, latency);
     gains.torque_bandwidth = kTorqueFilter * rate;
     gains.yaw_adaptation = kYawAdaptation * gains.actuator_adaptation;
     gains.max_yaw_feedback = kYawFeedback * spare(5) * vehicle.mass_matrix[5][5];
@@ -147,9 +150,10 @@ class MultirotorRule {
   static constexpr S kQuiet = 10;
   static constexpr S kYawQuiet = S(0.28);
   static constexpr S kTorqueFilter = S(0.6);  // of the rate loop: a failed rotor is met within 0.3 m
-  static constexpr S kYawAdaptation = 4;      // times the rotors', so that they are not blamed
-  static constexpr S kYawFeedback = S(0.3);   // of the spare torque, so that a knock cannot take it all
-  static constexpr S kBraking = S(0.25);      // of the spare torque, which lagging rotors give only late
+  static constexpr S kYawAdaptation =
+      2;  // times the rotors', so that they are not blamed. More rings with a delay.
+  static constexpr S kYawFeedback = S(0.3);  // of the spare torque, so that a knock cannot take it all
+  static constexpr S kBraking = S(0.25);     // of the spare torque, which lagging rotors give only late
 };
 
 }  // namespace hamadapt::detail

@@ -37,7 +37,7 @@ class Multirotor {
     const V3<S> rate = situation.motion.twist.angular;
     Turning<S> turning = rate_.turning(rate, desired);
     turning.feedback = with_z(turning.feedback * (1 - situation.given_up.tilt), turning.feedback.z());
-    const S trusted = clamp(situation.efficiency, 1 / kRotorSpread, kRotorSpread);
+    const S trusted = clamp(situation.efficiency, 1 / kRotorSpread, kRotorSpread + situation.given_up.tilt);
     turning.feedback = turning.feedback * (situation.efficiency / trusted);  // Allocation divides by it.
     const auto inertia = [&mass](V3<S> v) HAMADAPT_ALWAYS { return (mass * V6<S>{{}, v}).angular; };
     const Disturbance<S>& disturbance = situation.disturbance;
@@ -63,7 +63,7 @@ class Multirotor {
   static constexpr S kRestingShare = S(0.05);  // of the attitude feedback, so as not to lean on the ground
   static constexpr S kLiftingShare = S(0.3);   // so that one which leans on a foot is not flung level
   // Rotors together differ from their file by about this factor. More is a payload, and must not change the
-  // rate loop's gain.
+  // rate loop's gain. But a loop that rings is too strong, and the estimate may then lower it further.
   static constexpr S kRotorSpread = S(1.15);
   static constexpr S kYawShare = S(0.45);  // of the spare torque; the rest is for feedback and for tilting
   static constexpr S kMostYaw = 12;        // rad/s^2: full speed within a quarter of a second
