@@ -127,11 +127,9 @@ class Husky:
     def reset(self, vehicle: Vehicle, condition: Condition, state: Array, dt: float) -> None:
         """The condition's `force_world` is the pull of the slope, as a share of the weight."""
         import pybullet
-        import pybullet_data
-        from pybullet_utils.bullet_client import BulletClient
 
-        self._world = world = BulletClient(pybullet.DIRECT)
-        world.setAdditionalSearchPath(pybullet_data.getDataPath())
+        self._world = world = import_module("pybullet_utils.bullet_client").BulletClient(pybullet.DIRECT)
+        world.setAdditionalSearchPath(import_module("pybullet_data").getDataPath())
         pull = np.asarray(condition.force_world)
         world.setGravity(*9.81 * (pull - [0, 0, np.sqrt(1 - pull @ pull)]))
         world.setTimeStep(1 / self.RATE)

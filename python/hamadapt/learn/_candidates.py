@@ -20,6 +20,7 @@ from ._ode import Rollouts, predict
 PER_LOG = ("current", "slope")
 _FACTOR_SPREAD = 1.0  # of a logarithm: a file's figure may be wrong by a factor of e
 _SLIP = 0.05  # m/s or rad/s, over which dry friction builds up
+_TIME_SPREAD = 0.3  # s. With more, the first steps of a slow body take a wrong mass for a long lag.
 _Y, _YAW = 1, 5
 
 
@@ -63,11 +64,13 @@ def unknowns_of(vehicle: Vehicle, delay: float, step: float, window: float) -> d
         "dead_band": unknown(curve.dead_band, 0.1, 0, 0.5),
         "reverse_gain": unknown(curve.reverse_gain, 0.3 * reverses, 0.1, 2),
         "expo": unknown(curve.expo, 0.3 * (not speeds), 0, 1),
-        "lag": unknown(vehicle.lag, window / 5 * (not speeds), 0, window),
+        "lag": unknown(
+            vehicle.lag, min(window / 5, _TIME_SPREAD + vehicle.lag / 2) * (not speeds), 0, window
+        ),
         # A propeller's lag is that of its speed, whose square is the thrust. This is that power.
         "shaft": unknown(1.5 if fluid else 1, 0.5 * fluid, 1, 2),
         "speed_lag": unknown(max(vehicle.speed_lag, step / 2), window / 2 * speeds, step / 2, 10),
-        "delay": unknown(delay, window / 10, 0, window),
+        "delay": unknown(delay, min(window / 10, _TIME_SPREAD), 0, window),
         "lift": unknown(0, 3 * reach[2] * fluid),  # along the world's z
         "righting": unknown(
             0, _FACTOR_SPREAD * (fluid and (axes[3:5] * vehicle.potential_rotation.any()).any())
