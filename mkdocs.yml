@@ -82,6 +82,7 @@ nav:
       - api/paper.md
   - Benchmarks:
       - wind.md
+      - water-and-ground.md
       - imperfect.md
       - peers.md
       - performance.md
