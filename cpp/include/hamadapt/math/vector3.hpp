@@ -11,7 +11,11 @@
 #endif
 
 #ifdef __GNUC__
+#ifdef __OPTIMIZE__
 #define HAMADAPT_ALWAYS __attribute__((always_inline))  // for a lambda
+#else
+#define HAMADAPT_ALWAYS  // In a debug build, inlining would only slow the compiler.
+#endif
 #define HAMADAPT_INLINE inline HAMADAPT_ALWAYS
 #define HAMADAPT_APART __attribute__((noinline))  // for what is large and seldom runs
 #define HAMADAPT_UNROLL _Pragma("GCC unroll 16")
