@@ -1,7 +1,6 @@
 """A hundred random missions beside the PID, as bench/robustness/missions.py flies them."""
 
 import pytest
-
 from bench.robustness import missions
 
 

@@ -72,12 +72,12 @@ class Pipeline {
 
   template <typename... BodyArguments>
   Pipeline(const Config<S, A>& config, const Network<float, L>* network, const BodyArguments&... body)
-      : body_(body...), error_(config_error(config, network, History)) {
+      : body_(body...), error_(check(config, network)) {
     retune(config, network);
   }
 
   HAMADAPT_SETUP bool retune(const Config<S, A>& config, const Network<float, L>* network) {
-    if (error_ != nullptr || config_error(config, network, History) != nullptr) {
+    if (error_ != nullptr || check(config, network) != nullptr) {
       return false;
     }
     const bool observes = kMayBeRigid && config.law == Law::kObserver && network_error(network) == nullptr &&
@@ -163,7 +163,15 @@ class Pipeline {
  private:
   static constexpr S kShortestShare = S(1e-3);  // of the usual period; a shorter one is a clock's fault
   static constexpr S kLongestPeriod = S(1e3);   // s, likewise
+  static constexpr const char* kExportAgain = "the constants are out of range: export again";
   static constexpr Status kInvalid = kInvalidState | kInvalidQuaternion | kInvalidReference;
+
+  /// Python has checked an export's configuration, so its firmware is spared the texts of all that can be
+  /// wrong.
+  HAMADAPT_FLAT_SETUP static const char* check(const Config<S, A>& config, const Network<float, L>* network) {
+    const char* const error = config_error(config, network, History);
+    return error != nullptr && Compiled<S, Body>::kExported ? kExportAgain : error;
+  }
 
   [[nodiscard]] HAMADAPT_INLINE bool uses(Law law) const {
     return Compiled<S, Body>::has(law) && law_ == law;
@@ -198,7 +206,9 @@ class Pipeline {
       }
     }
     if (!body_.configure(config.vehicle)) {
-      return "vehicle: the mass matrix is not positive definite, or the actuators cannot drive each axis";
+      return Compiled<S, Body>::kExported ? kExportAgain
+                                          : "vehicle: the mass matrix is not positive definite, or the "
+                                            "actuators cannot drive each axis";
     }
     const Matrices& matrices = body_.at(Place<S>::origin());
     kind_ = Kinds(kind_of(config.vehicle));

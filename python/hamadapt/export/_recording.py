@@ -12,8 +12,8 @@ from .._reference import FIELDS, Reference
 from .._status import Status
 from .._support.types import Array
 
-_SAMPLES = 14
-_DROPOUT = 11  # this sample is NaN, to try the guards
+_SAMPLES = 12
+_DROPOUT = 10  # this sample is NaN, to try the guards
 _DIRECTION = np.array([1.0, -0.7, 0.4, -0.5, 0.8, 0.6])  # of the drift: no two axes alike
 _SIZES = (1, 0.5, 0.25, 0.125)  # of the drift; a smaller one would hide a wrong constant
 _TOLERANCE = 1e-4  # of each actuator's range, and of the authority on each axis

@@ -48,6 +48,11 @@ class LearnedColumns {
 
   [[nodiscard]] HAMADAPT_INLINE int count() const { return L == 0 ? 0 : smaller(count_, L); }
 
+  /// The columns to filter in the torque's rows: none for a model of forces alone.
+  [[nodiscard]] HAMADAPT_INLINE int torques() const {
+    return live_.outputs > Network<float, L>::output(3, 0) ? count() : 0;
+  }
+
   [[nodiscard]] HAMADAPT_INLINE bool takes_turns(S dt) const {
     return count() > 0 && kRound * dt <= longest_round_;
   }

@@ -121,7 +121,7 @@ class Estimator {
       std::memset(&filters.torque, 0, sizeof filters.torque);
     } else {
       filters.torque.add(Blend<S>::over(span, torque_bandwidth_), residual.angular, applied.output,
-                         memory.columns.pass, count, 3);
+                         memory.columns.pass, columns_.torques(), 3);
     }
     const M3<S>& before = filters.rotation;
     filters.rotation = {before.x * blend.keep + rotation.x * blend.take,

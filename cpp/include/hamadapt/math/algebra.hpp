@@ -64,14 +64,18 @@ Matrix3<S> to_eigen(const M3<S>& m) {
   return result;
 }
 
+template <typename S>
+HAMADAPT_STAGE V3<S> with_length(V3<S> vector, S length) {
+  return vector * (length / std::sqrt(squared(vector)));
+}
+
 /// Shortens `vector` to `length` if it is longer, and says whether it was.
 template <typename S>
-HAMADAPT_STAGE bool limit_norm(V3<S>& vector, S length) {
-  const S size = squared(vector);
-  if (size <= length * length) {
+HAMADAPT_INLINE bool limit_norm(V3<S>& vector, S length) {
+  if (squared(vector) <= length * length) {
     return false;
   }
-  vector = vector * (length / std::sqrt(size));
+  vector = with_length(vector, length);
   return true;
 }
 

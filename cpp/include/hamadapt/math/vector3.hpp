@@ -30,11 +30,13 @@
 #if defined(__GNUC__) && defined(__ARM_ARCH_PROFILE) && __ARM_ARCH_PROFILE == 'M'
 #define HAMADAPT_STAGE __attribute__((noinline))
 #define HAMADAPT_SETUP __attribute__((cold, noinline))  // compiled for size
-#define HAMADAPT_HOST_UNROLL                            // for a long loop body, which would fill the flash
+#define HAMADAPT_FLAT_SETUP __attribute__((cold, noinline, flatten))
+#define HAMADAPT_HOST_UNROLL  // for a long loop body, which would fill the flash
 #else
 #define HAMADAPT_HOST_UNROLL HAMADAPT_UNROLL
 #define HAMADAPT_STAGE
 #define HAMADAPT_SETUP
+#define HAMADAPT_FLAT_SETUP
 #endif
 
 // The Python extension sets this, so that a controller's bytes are the same with and without AVX2.

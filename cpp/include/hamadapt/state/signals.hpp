@@ -142,7 +142,7 @@ class Gates {
     const S misses[4] = {squared(innovation.position), squared(innovation.velocity),
                          squared(innovation.attitude), squared(innovation.rate)};
     Verdicts verdicts{};
-    HAMADAPT_HOST_UNROLL for (unsigned i = 0; i < 4; ++i) {
+    HAMADAPT_UNROLL for (unsigned i = 0; i < 4; ++i) {
       if ((fresh >> i & 1U) != 0) {
         Gate<S>& gate = memory.gates[i];
         const S drift = slack_[i / 2] * gate.age * (i % 2 == 1 ? S(1) : gate.age / 2);

@@ -71,12 +71,14 @@ using AnyKind = OneOf<Multirotor<S>, AboveAutopilot<S>, RigidBodyLaw<S>>;
 template <typename S, typename Body, typename = void>
 struct Compiled {
   using Kinds = AnyKind<S>;
+  static constexpr bool kExported = false;
   static constexpr bool has(Law /*law*/) { return true; }
 };
 
 template <typename S, typename Body>
 struct Compiled<S, Body, std::void_t<decltype(Body::kKind), decltype(Body::kLaw)>> {
   using Kinds = decltype(AnyKind<S>::template only<Body::kKind>());
+  static constexpr bool kExported = true;
   static constexpr bool has(Law law) { return law == Body::kLaw; }
 };
 
