@@ -1,10 +1,11 @@
 """The target "px4": an out-of-tree module, which flies as one of PX4's modes."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from .._config import Settings
+from .._config import Settings, resolve
 from .._support.errors import HamadaptError, suggest
 from ._constants import _banner, _initializer, _string
 from ._sources import core, glue
@@ -85,7 +86,20 @@ def _airframe_header(settings: Settings) -> str:
     )
 
 
+def _behind_the_estimator(settings: Settings) -> Settings:
+    """PX4's estimate is the same for either output, so the motors' gains treat it as those for rates do."""
+    rates = resolve(settings.vehicle, None, settings.dt, None, None, settings.delay, "rates").gains
+    gains = replace(
+        settings.gains,
+        velocity_trim=rates.velocity_trim,
+        attitude_smoothing_time=rates.attitude_smoothing_time,
+    )
+    return replace(settings, gains=gains)
+
+
 def files(settings: Settings, default_gains: bool) -> dict[str, bytes]:
+    if default_gains and settings.output == "actuators":
+        settings = _behind_the_estimator(settings)
     return {
         **glue("px4"),
         "src/modules/hamadapt/hamadapt_airframe.hpp": _airframe_header(settings).encode(),

@@ -27,7 +27,9 @@ class OscillationDetector {
   HAMADAPT_SETUP void configure(const Config<S, A>& config, int loop) {
     const Gains<S>& gains = config.gains;
     tuning_ = kTunings[loop];
-    tuning_.audible = larger(tuning_.audible, config.output == Output::kActuators ? S(0) : kAutopilotsWander);
+    // A velocity that needs a trim is an autopilot's too, even if we drive the rotors.
+    const bool wanders = loop != kTilt && (config.output != Output::kActuators || gains.velocity_trim > 0);
+    tuning_.audible = larger(tuning_.audible, wanders ? kAutopilotsWander : S(0));
     const int axis = loop == kTilt ? 3 : loop == kHeight ? 2 : 0;
     const S damping = loop == kTilt ? gains.rate[0] : gains.velocity[axis];
     frequency_ = tuning_.centre * damping / larger(config.vehicle.mass_matrix[axis][axis], S(1e-12));
