@@ -17,6 +17,8 @@ _DROPOUT = 10  # this sample is NaN, to try the guards
 _DIRECTION = np.array([1.0, -0.7, 0.4, -0.5, 0.8, 0.6])  # of the drift: no two axes alike
 _SIZES = (1, 0.5, 0.25, 0.125)  # of the drift; a smaller one would hide a wrong constant
 _TOLERANCE = 1e-4  # of each actuator's range, and of the authority on each axis
+_SLOW = 0.02  # s: a recording at a longer period outlasts the step's timers
+_UNEVEN = 1.003  # times that period, so that no timer ends on a sample, where float and double would differ
 _TURN_RANGE = 10.0  # stands for the range of a rate in rad/s, and of a quaternion's entries
 
 
@@ -40,9 +42,11 @@ def _single(values: Any) -> Array:
 def _period(settings: Settings) -> float:
     """Long enough for the estimator's filter to settle within the recording, so that the weights move too;
     but no longer than the response time, beyond which driving the actuators would amplify rounding."""
+    if settings.dt > _SLOW:
+        return float(_single(settings.dt * _UNEVEN))
     gains = settings.gains
     longest = gains.response_time if gains.response_time < settings.vehicle.lag else np.inf
-    return float(_single(max(settings.dt, min(0.02, 0.15 / gains.filter_bandwidth, longest))))
+    return float(_single(max(settings.dt, min(_SLOW, 0.15 / gains.filter_bandwidth, longest))))
 
 
 def _signals(settings: Settings, progress: float) -> Array:
