@@ -46,6 +46,11 @@ OUTPUTS = ("attitude", "rates")
 OWN, SEARCHED = "its own", "its own, searched"
 _OURS = ("mass", "observer", "onboard log", "calibrated", "model")
 ROWS = [*(f"{name}, {output}" for name in _OURS for output in OUTPUTS), OWN, SEARCHED]
+_PLOTTED = {
+    SEARCHED: ("its own controller, searched gains", "none"),
+    "mass, attitude": ("ours, attitude", "physics"),
+    "mass, rates": ("ours, rates", "composite"),
+}
 
 
 @dataclass(eq=False)
@@ -211,33 +216,20 @@ class Contest:
 
     def plot(self, path: Path) -> None:
         """The first flight of its own controller, and of ours with the mass alone."""
-        figure = new_figure(11, 3.0)
-        above, *distances = figure.subplots(1, 3)
-        colors = {SEARCHED: "none", "mass, attitude": "physics", "mass, rates": "composite"}
-        for name, color in colors.items():
+        figure = new_figure(9, 3.0)
+        above, distance = figure.subplots(1, 2)
+        for name, (label, color) in _PLOTTED.items():
             if (track := next(filter(None, self.tracks.get(name, [])), None)) is None:
                 continue
-            errors = track.errors()
-            time = errors[0][:, 0]
-            eight = np.column_stack([1.25 * np.sin(time), 0.75 * np.sin(2 * time)])
-            above.plot(*(eight + errors[0][:, 1:3]).T, color=LAW_COLORS[color], linewidth=1)
-            for axes, rows in zip(distances, errors, strict=True):
-                axes.plot(
-                    rows[:, 0], 1e3 * np.linalg.norm(rows[:, 1:], axis=1), color=LAW_COLORS[color], label=name
-                )
-        above.plot(*eight.T, "k--", linewidth=0.6)
-        above.set(
-            title=f"{self.station.stack.name}'s estimate",
-            xlabel="east (m)",
-            ylabel="north (m)",
-            aspect="equal",
-        )
-        top = max(axes.get_ylim()[1] for axes in distances)
-        for axes, what in zip(distances, ("estimate", "truth"), strict=True):
-            axes.set(title=f"distance, by the {what}", xlabel="time (s)", ylabel="mm", ylim=(0, top))
-        figure.legend(
-            *distances[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
-        )
+            time, *offsets = track.errors()[0].T
+            eight = np.array([1.25 * np.sin(time), 0.75 * np.sin(2 * time)])
+            above.plot(*(eight + offsets[:2]), color=LAW_COLORS[color], linewidth=1)
+            distance.plot(time, 1e3 * np.linalg.norm(offsets, axis=0), color=LAW_COLORS[color], label=label)
+            above.plot(*eight, "k--", linewidth=0.4)
+        title = f"{self.station.stack.name}'s estimate, simulated"
+        above.set(title=title, xlabel="east (m)", ylabel="north (m)", aspect="equal")
+        distance.set(title="distance from the reference", xlabel="time (s)", ylabel="mm", ylim=(0, None))
+        figure.legend(loc="outside lower center", ncols=3, frameon=False)
         save_figure(figure, path)
 
 
