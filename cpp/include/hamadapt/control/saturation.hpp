@@ -50,10 +50,10 @@ template <typename S, int A>
 void fit_multirotor(const S (&inverse_input)[6][A], const V6<S>& wrench, Limits<S, A>& limits,
                     PerActuator<S, A>& output) {
   constexpr S kYawReserve = S(0.15);  // so that the heading is not lost at full thrust
-  PerActuator<S, A> tilt{};
-  PerActuator<S, A> yaw{};
-  for (int i = 0; i < limits.count; ++i) {
-    const S per_share = 1 / inverse_input[2][i];
+  PerActuator<S, A> tilt;             // NOLINT(*-member-init): a firmware's memset is slow
+  PerActuator<S, A> yaw;              // NOLINT(*-member-init)
+  for (int i = 0; i < A; ++i) {
+    const S per_share = i < limits.count ? 1 / inverse_input[2][i] : S(0);
     tilt[i] =
         (inverse_input[3][i] * wrench.angular.x() + inverse_input[4][i] * wrench.angular.y()) * per_share;
     yaw[i] = inverse_input[5][i] * wrench.angular.z() * per_share;
