@@ -163,7 +163,7 @@ class Pipeline {
  private:
   static constexpr S kShortestShare = S(1e-3);  // of the usual period; a shorter one is a clock's fault
   static constexpr S kLongestPeriod = S(1e3);   // s, likewise
-  static constexpr const char* kExportAgain = "the constants are out of range: export again";
+  static constexpr const char* kExportAgain = "a constant is wrong: export again";
   static constexpr Status kInvalid = kInvalidState | kInvalidQuaternion | kInvalidReference;
 
   /// Python has checked an export's configuration, so its firmware is spared the texts of all that can be
