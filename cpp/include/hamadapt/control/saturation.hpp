@@ -25,10 +25,9 @@ S feasible_share(const PerActuator<S, A>& base, const PerActuator<S, A>& extra, 
       const bool rises = extra[i] > extra[j];  // i towards its upper limit, as j goes towards its lower
       const S spread = std::abs(extra[i] - extra[j]);
       const S apart = base[i] - base[j];
-      const S room = larger(
-          rises ? limits.high[i] - limits.low[j] - apart : limits.high[j] - limits.low[i] + apart, S(0));
-      if (spread * share > room + rounding) {
-        share = room / spread;
+      const S room = rises ? limits.high[i] - limits.low[j] - apart : limits.high[j] - limits.low[i] + apart;
+      if (const S asked = spread * share - rounding; asked > room && asked > 0) {
+        share = larger(room, S(0)) / spread;
       }
     }
   }

@@ -123,10 +123,11 @@ class Kalman {
   /// rotor, the vertical force.
   void diffuse(Estimate& estimate, S time, S excited, S restart) const {
     for (int k = 0; k < Estimate::kLearned; ++k) {
-      const bool inside = estimate.weights[k] > low_[k] && estimate.weights[k] < high_[k];
-      estimate.covariance[k][k] += inside ? drift_[k] * time : S(0);
-      // A spare place for an actuator has no drift.
-      estimate.covariance[2][2] += inside || k < 6 || drift_[k] == 0 ? S(0) : handed_on_ * time;
+      if (estimate.weights[k] > low_[k] && estimate.weights[k] < high_[k]) {
+        estimate.covariance[k][k] += drift_[k] * time;
+      } else if (k >= 6 && drift_[k] > 0) {  // A spare place for an actuator has no drift.
+        estimate.covariance[2][2] += handed_on_ * time;
+      }
     }
     for (int k = Estimate::kLearned; k < kSize; ++k) {
       estimate.covariance[k][k] += drift_[k] * (time * excited) + first_variance_[k] * restart;
