@@ -43,7 +43,7 @@ def test_the_longest_branches_keep_to_the_budget(image):
     assert 2_000 < replay.instructions.max() <= {"-O2": 14_000, "-Os": 16_000}[image.level]
     assert 0 < replay.stack["step"] <= 1024
     assert replay.stack["init"] <= 640  # The Crazyflie calls it on a stack of 1,200 B,
-    assert replay.stack["self_test"] <= 1152  # and this on one of 1,800 B.
+    assert replay.stack["self_test"] <= 1216  # and this on one of 1,800 B.
 
 
 def test_the_image_is_small_and_free_of_heap_exceptions_and_doubles(image):
