@@ -40,7 +40,7 @@ def test_the_longest_branches_keep_to_the_budget(image):
     seen = np.bitwise_or.reduce(replay.status)
     assert all(seen & bit for bit in (Status.SATURATED, Status.LIMITED, Status.OUTLIER, Status.INVALID_STATE))
     assert np.isfinite(replay.command).all()
-    assert 2_000 < replay.instructions.max() <= {"-O2": 14_000, "-Os": 16_000}[image.level]
+    assert 2_000 < replay.instructions.max() <= 12_000
     assert 0 < replay.stack["step"] <= 1024
     assert replay.stack["init"] <= 640  # The Crazyflie calls it on a stack of 1,200 B,
     assert replay.stack["self_test"] <= 1216  # and this on one of 1,800 B.
@@ -48,7 +48,7 @@ def test_the_longest_branches_keep_to_the_budget(image):
 
 def test_the_image_is_small_and_free_of_heap_exceptions_and_doubles(image):
     assert 0 < image.ram <= 6 * 1024
-    assert 0 < image.flash <= 64 * 1024
+    assert 0 < image.flash <= {"-O2": 60, "-Os": 56}[image.level] * 1024
     assert image.forbidden_symbols == []
 
 

@@ -89,3 +89,10 @@ def test_it_warns_of_a_limit_beyond_the_thrust_curve(tmp_path):
         "6 N at most"
         in export(vehicle=vehicle, out=tmp_path, target="px4", output="actuators")["warnings"][0]
     )
+
+
+@pytest.mark.parametrize(("gains", "trims"), [(None, True), ("precise", False)])
+def test_only_the_default_gains_are_fitted_to_px4s_estimate(tmp_path, gains, trims):
+    export(vehicle=QUAD, out=tmp_path, target="px4", output="actuators", gains=gains)
+    constants = (tmp_path / "src/core/hamadapt_constants.hpp").read_text()
+    assert ("/* velocity_trim */ 0.0F" not in constants) == trims
