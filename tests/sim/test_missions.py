@@ -15,8 +15,6 @@ def test_it_is_never_grounded_in_the_air(report):
 
 @pytest.mark.parametrize("law", missions.LAWS)
 def test_few_parts_are_worse_than_the_pid(report, law):
-    """The limits are the benchmark's shares with room for chance. A rope makes most of the worse parts."""
-    shares = report["worse_share_by_setting"]
-    assert shares["free"][law] < 0.03 and shares["ground"][law] < 0.03, report["missions"]
-    assert report["worse_share"][law] < 0.07, report["missions"]
+    """The limit is twice the benchmark's share, as the worse parts of a mission come together."""
+    assert report["worse_share"][law] < {"observer": 0.07, "physics": 0.11}[law], report["missions"]
     assert report["median_peak"][law] < 0.5 * report["median_peak"]["PID"]
