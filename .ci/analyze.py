@@ -23,7 +23,13 @@ def tidy(source: Path, *flags: str) -> list[str]:
     generated = GENERATED.get(source.parent.name, LINT)
     system = (generated, LINT / "include", pybind11.get_include(), sysconfig.get_path("include"))
     standard = "-std=c11" if source.suffix == ".c" else "-std=c++17"
-    includes = ["-Icpp", "-Icpp/include", "-Icpp/firmware", *(f"-isystem{path}" for path in system)]
+    includes = [
+        "-Icpp",
+        "-Icpp/include",
+        "-Icpp/firmware",
+        "-Icpp/firmware/targets/crazyflie",
+        *(f"-isystem{path}" for path in system),
+    ]
     return ["clang-tidy", "--quiet", str(source), "--", standard, "-Wall", "-Wextra", *includes, *flags]
 
 

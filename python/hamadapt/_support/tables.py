@@ -196,7 +196,8 @@ class TextTable:
 
     def _units(self, head: list[str]) -> dict[int, str]:
         """From the lines between the names and the data. In a typed table, one with a number is data."""
-        dialect, units = self.dialect, {}
+        dialect = self.dialect
+        units: dict[int, str] = {}
         for index in range(dialect.header + 1, dialect.first) if dialect.header >= 0 else ():
             cells = [cell.strip() for cell in _split(head[index].lstrip("#%/ "), dialect.delimiter)]
             if self._typed and not _is_comment(head[index]) and any(map(_is_value, cells)):

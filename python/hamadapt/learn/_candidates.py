@@ -50,9 +50,8 @@ def unknowns_of(vehicle: Vehicle, delay: float, step: float, window: float) -> d
     drags, moves = axes * (not speeds), axes[:2] * 1.0
 
     def unknown(start: object, spread: object, low: float = -np.inf, high: float = np.inf) -> Unknown:
-        return Unknown(
-            *np.broadcast_arrays(np.array(start, float, ndmin=1), np.array(spread, float)), low, high
-        )
+        values, spreads = np.broadcast_arrays(np.array(start, float, ndmin=1), np.array(spread, float))
+        return Unknown(values, spreads, low, high)
 
     return {
         "mass": unknown(0, _FACTOR_SPREAD * drags * (fluid | (np.arange(6) >= 3))),

@@ -81,8 +81,8 @@ def inspect_log(
     result |= (
         flying.report | _summary(flying) | {"mismatch": verdict.mismatch, "problem": verdict.problem or None}
     )
-    if missing := lacking(opened, whole.specs, ["command"]) or flying.report.get("no_position"):
-        result["warnings"] = [*result["warnings"], f"training will refuse it: {missing}"]
+    if absent := lacking(opened, whole.specs, ["command"]) or flying.report.get("no_position"):
+        result["warnings"] = [*result["warnings"], f"training will refuse it: {absent}"]
     elif body is not None and not verdict.problem:
         try:
             body = body.above_autopilot() if body.tilts and is_collective(flying) else body

@@ -147,7 +147,8 @@ def _arrays(
     times, steps = time[:-1], len(time) - 1
     from_vehicle = None
     if isinstance(trajectory, FromVehicle):
-        trajectory, from_vehicle = trajectory.setpoints, trajectory.rows(times)
+        from_vehicle = trajectory.rows(times)
+        trajectory = trajectory.setpoints
     sent = sample(trajectory, times)
     reference = sample(trajectory.path, times) if isinstance(trajectory, _Held) else sent
     if from_vehicle is not None:  # The loop rewrites both.

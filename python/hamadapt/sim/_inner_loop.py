@@ -24,7 +24,7 @@ def step_response(denominator: ArrayLike, times: ArrayLike) -> Array:
     poles = np.roots(polynomial).astype(complex)
     residues = polynomial[-1] / (poles * np.polyval(np.polyder(polynomial), poles))
     with np.errstate(all="ignore"):
-        return np.asarray(1 + (np.exp(np.outer(times, poles)) @ residues).real)
+        return np.asarray(1 + (np.exp(np.outer(np.asarray(times, dtype=float), poles)) @ residues).real)
 
 
 @lru_cache(maxsize=64)

@@ -151,7 +151,7 @@ def _frozen(track: Track, thrust: Array) -> Array:
     before, after = _neighbours(track, _MEAN_S)
 
     def unchanged(values: Array) -> Array:
-        changes = _series.running_sum(np.diff(values, axis=0).any(axis=1))
+        changes = _series.running_sum(np.asarray(np.diff(values, axis=0).any(axis=1)))
         return changes[after] == changes[before]
 
     tilted = _norm(rotations.turn_between(track.attitude[before], track.attitude[after]) * [1, 1, 0])

@@ -83,7 +83,7 @@ class Topics:
             return
         self.blank(topic, fields, ~valid)
         edges = np.flatnonzero(np.diff(~valid, prepend=False, append=False)).reshape(-1, 2)
-        self.source.invalid = np.vstack([self.source.invalid, self.time(topic)[edges - [0, 1]]])
+        self.source.invalid = np.vstack([self.source.invalid, self.time(topic)[edges - np.arange(2)]])
 
     def reset_at(self, times: Array) -> None:
         self.source.resets = np.concatenate([self.source.resets, times])
