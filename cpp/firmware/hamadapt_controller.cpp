@@ -243,7 +243,7 @@ void hamadapt_disturbance(float wrench_body[6]) {
 
 HAMADAPT_SETUP const char* hamadapt_self_test(void) {
   if (!built || instance().stepped) {
-    return "the self-test runs only after hamadapt_init or hamadapt_reset, before any step";
+    return "run the self-test right after hamadapt_init or hamadapt_reset";
   }
   Instance& self = instance();
   if (const char* error = self.controller.error()) {
@@ -258,7 +258,7 @@ HAMADAPT_SETUP const char* hamadapt_self_test(void) {
   retune(factors, tight);
   instance().controller.set_airborne(airborne);
   hamadapt_reset();
-  return same ? nullptr : "the results differ from Python's: check the compiler's flags, and export again";
+  return same ? nullptr : "results differ from Python's: check the compiler's flags";
 }
 
 void hamadapt_state_from_ned(hamadapt_state* state) {

@@ -89,7 +89,7 @@ def test_command_passes_its_options_on(tmp_path):
 
 @pytest.mark.parametrize("structure", ["Vehicle", "Gains", "Config", "Network"])
 def test_constants_are_written_in_the_order_of_their_structure(tmp_path, structure):
-    export("crazyflie", out=tmp_path)
+    export("physics", vehicle="otter", dt=0.1, out=tmp_path)  # A multirotor leaves the last members out.
     header = (tmp_path / "include" / "hamadapt" / "config.hpp").read_text()
     body = re.sub(r"//.*|static .*", "", header.split(f"struct {structure} {{")[1].split("\n};")[0])
     members = re.findall(r"(\w+)(?:\[.*\])?(?: = .*)?;", body)
@@ -114,7 +114,7 @@ def test_command_reports_a_mistake_in_one_line(tmp_path):
         ({"model": "crazyflie", "dt": float("nan")}, "dt must be"),
         ({"model": "crazyflie", "delay": 10}, "delay"),
         ({"model": "crazyflie", "gains": {"max_tilt": 60}}, "max_tilt"),
-        ({"model": "crazyflie", "target": "px4"}, "unknown target"),
+        ({"model": "crazyflie", "target": "px5"}, "unknown target"),
         ({"model": "crazyflie", "target": "crazyflie", "dt": 0.01}, "500 Hz"),
         ({"vehicle": "crazyflie-rotorpy", "target": "crazyflie"}, "M1 front right"),
         ({"vehicle": "pendulum", "target": "crazyflie"}, "M1 front right"),

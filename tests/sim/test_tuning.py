@@ -40,7 +40,9 @@ def test_a_wider_margin_gives_no_stiffer_gain(tunings):
     narrow, wide = (vars(result.gains) for result in tunings.values())
     assert wide != narrow
     for name in narrow:
-        assert np.all((-1 if name in TIMES else 1) * np.subtract(narrow[name], wide[name]) >= 0), name
+        assert np.all(
+            (-1 if name in TIMES else 1) * np.subtract(narrow[name], wide[name], dtype=float) >= 0
+        ), name
 
 
 @pytest.mark.parametrize("margin", [0.01, 0.04])

@@ -352,7 +352,8 @@ class Pipeline {
     memory.sways = !memory.sways;  // The two slow ones take turns.
     const int loop = memory.sways ? Oscillation::kSway : Oscillation::kHeight;
     const V3<S> axes = memory.sways ? V3<S>{heard, heard, 0} : V3<S>{0, 0, heard};
-    oscillation_[loop].listen(memory.oscillation[loop], error.velocity * axes, false, 2 * dt);
+    oscillation_[loop].listen(memory.oscillation[loop], error.velocity * axes, stalled && !memory.sways,
+                              2 * dt);
   }
 
   /// The position loop slows with the attitude loop inside it.

@@ -61,7 +61,7 @@ class OscillationDetector {
     const bool rings = smaller(memory.ringing, squared(memory.band) * kPresent) > square(tuning_.audible) &&
                        memory.ringing > kDominant * memory.slower && (pure || stalled);
     memory.time = clamp(memory.time + (rings ? dt : -dt) * frequency_, S(0), 2 * tuning_.lasting);
-    const bool yields = rings && (stalled || memory.time > tuning_.lasting);
+    const bool yields = rings && memory.time > (stalled ? tuning_.clipped : tuning_.lasting);
     memory.given_up = clamp(memory.given_up + (yields ? tuning_.yielding : -kRecovery) * dt, S(0), most_);
     if (memory.slower + memory.ringing < kSilent && squared(error) == 0) {
       memory = {{}, {}, {}, 0, 0, 0, 0, memory.given_up};
@@ -75,12 +75,13 @@ class OscillationDetector {
     S smoothing;  // rad of the tone: a velocity's white noise would otherwise spoil its purity
     S purity;     // Turbulence stays below it, and needs all the feedback.
     S lasting;    // rad of the tone: the transient of a step or a gust passes for a tone for less
+    S clipped;    // the same, while it stalls a rotor
     S least;  // 1/s of damping that is kept. So soft a loop is not the cause, and a softer one would drift.
     S yielding;  // share a second: faster than that loop's ringing grows
   };
-  static constexpr Tuning kTunings[kLoops] = {{S(0.88), S(0.12), 0, S(0.88), 4, 0, 4},
-                                              {1, S(0.045), S(0.7), S(0.65), 5, S(2.5), 1},
-                                              {S(1.4), S(0.06), S(0.7), S(0.7), 7, S(1.4), S(0.7)}};
+  static constexpr Tuning kTunings[kLoops] = {{S(0.88), S(0.12), 0, S(0.88), 4, 0, 0, 4},
+                                              {1, S(0.035), S(0.7), S(0.65), 5, 1, S(2.5), 1},
+                                              {S(1.4), S(0.06), S(0.7), S(0.7), 7, 7, S(1.4), S(0.7)}};
   // m/s RMS. On GPS, an autopilot's estimate wanders by up to 0.1 in these bands, and smoothly, as a tone
   // does.
   static constexpr S kAutopilotsWander = S(0.15);

@@ -149,7 +149,8 @@ class ReferenceFilter {
     const V3<S> along = wanted * (1 / std::sqrt(size));
     const V3<S> limits{braking_.sideways, braking_.sideways, along.z() > 0 ? braking_.up : braking_.down};
     const S authority = 1 / std::sqrt(squared(along * reciprocal(limits)));
-    return larger(max_acceleration_, smaller(authority, -dot(along, velocity) * kPoles[0] / time_));
+    return larger(max_acceleration_,
+                  smaller(authority, -dot(along, velocity) * (kRounding * kPoles[0]) / time_));
   }
 
   // Over the lag, the rates of the nested loops of a fourth-order Bessel filter, which overshoots by 1%.
@@ -163,7 +164,9 @@ class ReferenceFilter {
   static constexpr S kCatchingUp = S(0.25);  // of max_acceleration, beyond a reference that uses it all
   static constexpr S kSlack = S(0.25);       // of max_acceleration, which the feedback may ask for at a start
   static constexpr S kRoom = 2;              // times the limits
-  static constexpr S kSettled = S(1e-5);     // SI units
+  static constexpr S kRounding =
+      S(1.001);  // so that rounding does not decide whether a plain stop is at a limit
+  static constexpr S kSettled = S(1e-5);  // SI units
   // A step that comes a whole period early or late misses by about the speed and the acceleration.
   static constexpr S kSmoothSpeed = 3;          // m/s
   static constexpr S kSmoothAcceleration = 15;  // m/s^2
