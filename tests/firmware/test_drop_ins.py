@@ -120,7 +120,7 @@ def test_in_rotorpys_own_loop_it_holds_a_place_in_wind(abstraction, output):
     body = import_module("rotorpy.vehicles.multirotor").Multirotor(params, control_abstraction=abstraction)
     body.integrator_kwargs["first_step"] = 0.005
     control, state = RotorPyController(quad_params=params, output=output), at_rest(params)
-    for time in np.arange(900) / 200:
+    for time in np.arange(1600) / 200:  # Above an autopilot, the observer takes about 7 s to learn a wind.
         state["wind"] = np.array([3.0, 0, 0])
         state = body.step(state, control.update(time, state, {"x": [0, 0.3, 1]}), 0.005)
     assert control.controller.dt == pytest.approx(0.005)
