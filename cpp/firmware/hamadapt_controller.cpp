@@ -243,7 +243,7 @@ void hamadapt_disturbance(float wrench_body[6]) {
 
 HAMADAPT_SETUP const char* hamadapt_self_test(void) {
   if (!built || instance().stepped) {
-    return "run the self-test right after hamadapt_init or hamadapt_reset";
+    return "self-test only after hamadapt_init or a reset, before any step";
   }
   Instance& self = instance();
   if (const char* error = self.controller.error()) {
