@@ -64,6 +64,7 @@ def test_stock_parameters_are_refused_if_unsafe_and_restored(kind, output):
 def test_a_failure_ends_as_the_report_says(kind, output, event, cause):
     found = conduct(kind, output)[event]
     assert (found["result"] and found["result"]["cause"]) == cause
+    assert found["changed_after"] < 4
     if event != "Ctrl-C":
         assert_as_reported(found)
     if event == "Ctrl-C" or kind == "ardupilot":  # PX4 has no RC here, and returns.
@@ -130,4 +131,5 @@ def test_the_mass_alone_and_a_trained_model_beat_the_observer_and_its_own_contro
     errors = {name: row["from_estimate"] for name, row in found.items()}
     others = min(errors["observer, attitude"], errors["observer, rates"], errors["its own"])
     assert errors["mass, attitude"] <= min(most, others)
-    assert min(errors["model, attitude"], errors["model, rates"]) <= min(best, others)
+    model = min(errors["model, attitude"], errors["model, rates"])
+    assert model <= best and model < others

@@ -51,6 +51,13 @@ def test_readme(tmp_path):
     assert (tmp_path / "out/firmware/hamadapt_controller.cpp").exists()
 
 
+def test_the_readmes_python_lifts_the_vehicle():
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)
+    names = {}
+    exec(code, names)
+    assert names["thrusts"].shape == (4,) and names["thrusts"].sum() > 0.027 * 9.8
+
+
 def test_autopilot(tmp_path):
     printed = follow("docs/tutorials/autopilot.md", tmp_path)
     (error,) = numbers("finished, RMS error: # mm", printed)
