@@ -2,14 +2,12 @@
 
 import json
 import shutil
-import sys
 
 import numpy as np
 import pytest
 
 from firmware.c_library import CController, build
 from hamadapt import Controller, ControllerBatch, Reference, load_vehicle, sim
-from hamadapt.cli import main
 from hamadapt.export import export
 
 DT = 0.05
@@ -69,24 +67,16 @@ def test_an_export_equals_python(name, tmp_path):
         assert exported.status == python.status
 
 
-@pytest.fixture
-def run(monkeypatch, capsys):
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["hamadapt", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        out, err = capsys.readouterr()
-        assert not stop.value.code, err
-        return out
-
-    return call
-
-
 @pytest.mark.parametrize("name", ["bluerov2", "bluerov2-heavy", "otter", "husky"])
 def test_each_preset_collects_tunes_and_flies(name, run, tmp_path):
-    run("collect", "--vehicle", name, "--conditions", 2, "--duration", 5, "--out", tmp_path / "logs")
+    def succeed(*arguments):
+        code, out, err = run(*arguments)
+        assert not code, err
+        return out
+
+    succeed("collect", "--vehicle", name, "--conditions", 2, "--duration", 5, "--out", tmp_path / "logs")
     assert len(list((tmp_path / "logs").iterdir())) == 2
     chosen = ("--vehicle", name, "--model", "physics", "--dt", DT)
-    run("tune", *chosen, "--out", tmp_path / "gains.toml", "--generations", 1)
-    flown = json.loads(run("fly", *chosen, "--gains", tmp_path / "gains.toml", "--json"))
+    succeed("tune", *chosen, "--out", tmp_path / "gains.toml", "--generations", 1)
+    flown = json.loads(succeed("fly", *chosen, "--gains", tmp_path / "gains.toml", "--json"))
     assert flown["composite"]["rms_error"] < 0.05

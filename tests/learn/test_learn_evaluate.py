@@ -1,7 +1,6 @@
 """Scoring a model, and the two commands."""
 
 import json
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +8,6 @@ import pytest
 import torch
 
 from hamadapt import HamadaptError, load_vehicle
-from hamadapt.cli import main
 from hamadapt.learn import evaluate, train
 from hamadapt.learn._body import dynamics_of
 from hamadapt.learn._evaluate import _advice
@@ -28,17 +26,6 @@ def swings():
 @pytest.fixture(scope="module")
 def model(swings):
     return train(swings, PENDULUM, iterations=100, validation=0)
-
-
-@pytest.fixture
-def run(monkeypatch, capsys):
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["hamadapt", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return (stop.value.code, *capsys.readouterr())
-
-    return run
 
 
 @pytest.fixture

@@ -1,7 +1,6 @@
 """Calibration against RotorPy's known motors, and the two commands."""
 
 import json
-import sys
 
 import numpy as np
 import pytest
@@ -9,24 +8,12 @@ from scipy.integrate import solve_ivp
 
 from hamadapt import Controller, load_vehicle, sim
 from hamadapt._support.lag import delivered
-from hamadapt.cli import main
 from hamadapt.logs import calibrate, read_log
 from hamadapt.logs._calibration._curves import contradictions
 from hamadapt.logs._calibration._inertia import fit_inertia
 from hamadapt.logs._calibration._response import Response
 from hamadapt.logs._calibration._timing import Timing
 from logs.log_flights import DELAY, LAG, VEHICLE, csv_text, flight, table, write_map
-
-
-@pytest.fixture
-def run(monkeypatch, capsys):
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["hamadapt", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    return call
 
 
 def test_the_lag_filter_matches_an_ode_solver():
