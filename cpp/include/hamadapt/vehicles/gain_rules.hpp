@@ -78,9 +78,8 @@ struct Robust {
   }
 };
 
-/// What differs with a model. It leaves the estimator less to chase, and so less to get wrong.
+/// The smoothing and the estimator, beside the position loop.
 struct Outer {
-  float velocity;        // k_v / m, over the attitude loop's rate k_R / k_omega
   float smoothing;       // time, times k_v / m
   float tracking_share;  // It acts as an integrator, and takes from the margins.
   float rate_feedforward;

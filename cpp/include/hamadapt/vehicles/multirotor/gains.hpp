@@ -51,8 +51,7 @@ struct Cascade {
     }
     const auto single = [](S value) { return static_cast<float>(value); };
     set_outer(gains, vehicle,
-              {0,
-               single(smoothing),
+              {single(smoothing),
                single(tracking_share),
                single(rate_feedforward),
                {single(filter), single(force), single(torque), single(actuator), single(feature)}},

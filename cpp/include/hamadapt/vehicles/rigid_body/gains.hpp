@@ -106,10 +106,10 @@ class RigidBodyRule {
   static constexpr S kCruise = S(0.5);       // of a drive's top speed; turning needs the rest
   static constexpr S kSpinUp = S(0.5);  // s to that top speed, at least: a quicker start spins the wheels
   // No loop lies between the force and the actuators, so the estimator can be as fast as the feedback.
-  static constexpr Outer kObserver{0, 0.48F, 0.03F, 0.2F, {1.4F, 0.85F, 0.85F, 0.25F, 0.55F}};
+  static constexpr Outer kObserver{0.48F, 0.03F, 0.2F, {1.4F, 0.85F, 0.85F, 0.25F, 0.55F}};
   // Against that search, a model's force is faster and its efficiencies are slower. Wheels that stick and
   // slip need both, and the built-in simulator has none.
-  static constexpr Outer kLearned{0, 0.48F, 0.03F, 0.2F, {1.4F, 0.6F, 0.6F, 0.2F, 1.2F}};
+  static constexpr Outer kLearned{0.48F, 0.03F, 0.2F, {1.4F, 0.6F, 0.6F, 0.2F, 1.2F}};
 };
 
 }  // namespace hamadapt::detail
